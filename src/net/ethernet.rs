@@ -1,0 +1,125 @@
+//! Ethernet II frames with an optional IEEE 802.1Q tag.
+
+use std::fmt;
+
+use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
+
+use super::DropReason;
+
+pub const HEADER_LEN: usize = 14;
+pub const TAG_LEN: usize = 4;
+/// The shortest frame, without its check sequence.
+pub const MIN_FRAME_LEN: usize = 60;
+
+const ETHERTYPE_VLAN: u16 = 0x8100;
+
+#[derive(
+    Clone,
+    Copy,
+    Default,
+    PartialEq,
+    Eq,
+    Hash,
+    FromBytes,
+    IntoBytes,
+    Immutable,
+    KnownLayout,
+    Unaligned,
+)]
+#[repr(transparent)]
+pub struct MacAddress(pub [u8; 6]);
+
+impl MacAddress {
+    pub fn is_multicast(self) -> bool {
+        self.0[0] & 1 != 0
+    }
+}
+
+impl fmt::Display for MacAddress {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let [a, b, c, d, e, f] = self.0;
+        write!(out, "{a:02x}:{b:02x}:{c:02x}:{d:02x}:{e:02x}:{f:02x}")
+    }
+}
+
+impl fmt::Debug for MacAddress {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, out)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct EthernetHeader {
+    pub destination: MacAddress,
+    pub source: MacAddress,
+    /// The tag's control word: the priority in the top three bits, the VLAN in the low twelve.
+    pub tag: Option<u16>,
+    pub ethertype: u16,
+}
+
+impl EthernetHeader {
+    /// Returns where the payload starts. `buffer` has room for a tagged header.
+    pub fn write(&self, buffer: &mut [u8]) -> usize {
+        buffer[..6].copy_from_slice(&self.destination.0);
+        buffer[6..12].copy_from_slice(&self.source.0);
+        let mut len = HEADER_LEN;
+        if let Some(tag) = self.tag {
+            buffer[12..14].copy_from_slice(&ETHERTYPE_VLAN.to_be_bytes());
+            buffer[14..16].copy_from_slice(&tag.to_be_bytes());
+            len += TAG_LEN;
+        }
+        buffer[len - 2..len].copy_from_slice(&self.ethertype.to_be_bytes());
+        len
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct EthernetFrame<'a> {
+    pub header: EthernetHeader,
+    /// Everything after the EtherType, padding included.
+    pub payload: &'a [u8],
+}
+
+impl<'a> EthernetFrame<'a> {
+    #[inline]
+    pub fn parse(bytes: &'a [u8]) -> Result<Self, DropReason> {
+        let ([destination, source], rest) =
+            <[MacAddress; 2]>::read_from_prefix(bytes).map_err(|_| DropReason::Truncated)?;
+        let (mut ethertype, mut payload) = take_word(rest)?;
+        let mut tag = None;
+        if ethertype == ETHERTYPE_VLAN {
+            let (control, rest) = take_word(payload)?;
+            tag = Some(control);
+            (ethertype, payload) = take_word(rest)?;
+        }
+        Ok(Self { header: EthernetHeader { destination, source, tag, ethertype }, payload })
+    }
+}
+
+fn take_word(bytes: &[u8]) -> Result<(u16, &[u8]), DropReason> {
+    let (word, rest) = bytes.split_first_chunk().ok_or(DropReason::Truncated)?;
+    Ok((u16::from_be_bytes(*word), rest))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_tagged_header_is_written_and_read_back_and_every_cut_is_refused() {
+        let header = EthernetHeader {
+            destination: MacAddress([1, 2, 3, 4, 5, 6]),
+            source: MacAddress([2, 0, 0, 0, 0, 9]),
+            tag: Some(0xC000),
+            ethertype: 0x8892,
+        };
+        let mut bytes = [7; 19];
+        assert_eq!(header.write(&mut bytes), 18);
+        assert_eq!(bytes[12..18], [0x81, 0x00, 0xC0, 0x00, 0x88, 0x92]);
+        let frame = EthernetFrame::parse(&bytes).unwrap();
+        assert_eq!((frame.header, frame.payload), (header, &[7][..]));
+        for len in 0..18 {
+            assert_eq!(EthernetFrame::parse(&bytes[..len]).unwrap_err(), DropReason::Truncated);
+        }
+    }
+}

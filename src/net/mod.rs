@@ -1,0 +1,7 @@
+//! What every protocol shares below its own frames.
+
+mod drop_reason;
+pub mod ethernet;
+
+pub use drop_reason::DropReason;
+pub use ethernet::{EthernetFrame, MacAddress};

@@ -1,0 +1,28 @@
+//! Ports move frames between a link and the frame pool. This is the only home of `unsafe`.
+#![allow(unsafe_code)]
+
+pub mod memory;
+mod pool;
+
+use std::os::fd::BorrowedFd;
+
+pub use pool::{Frame, FrameCache, FramePool, MAX_FRAME_LEN};
+
+/// The most frames that one call to [`Port::receive`] yields.
+pub const BATCH: usize = 32;
+
+/// No method allocates, locks, logs or blocks.
+pub trait Port: Send {
+    /// Appends up to [`BATCH`] frames, each as it was on the wire but for the check sequence.
+    fn receive(&mut self, frames: &mut FrameCache, batch: &mut Vec<Frame>);
+
+    /// Queues a frame, or gives it back when the queue is full.
+    fn send(&mut self, frame: Frame) -> Result<(), Frame>;
+
+    /// Starts the queued frames on their way and takes back the buffers of those that have left.
+    /// Called on every turn of the poll loop, so it is cheap when there is nothing to do.
+    fn flush(&mut self, frames: &mut FrameCache);
+
+    /// Descriptors that are readable while frames wait, for a poll loop that sleeps when idle.
+    fn descriptors(&self) -> Vec<BorrowedFd<'_>>;
+}

@@ -1,0 +1,20 @@
+//! What a protocol provides, so that the rest of the gateway can run it without knowing it.
+//!
+//! A protocol reads its part of the configuration into a [`NetworkDraft`]. Routes settle the
+//! draft's signals and it becomes a [`NetworkModel`]. The model starts as a [`Role`]: a
+//! [`CyclicRole`] for the data plane and a [`ControlRole`] for the control plane, joined by rings
+//! of their own. Neither half does I/O or reads a clock.
+
+mod control;
+mod cyclic;
+mod model;
+mod stats;
+mod status;
+
+pub use control::{ControlContext, ControlOutput, ControlRole, Disturbance};
+pub use cyclic::{CyclicContext, CyclicRole, Verdict};
+pub use model::{
+    Budget, ExportedFile, FarEnd, Lookup, NetworkDraft, NetworkModel, Role, RoleReader, Station,
+};
+pub use stats::{DropCounts, NetworkStats, Timing};
+pub use status::{PeerStatus, RoleStatus};

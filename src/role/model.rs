@@ -1,0 +1,109 @@
+//! A network between its configuration and its start.
+
+use std::time::Duration;
+
+use super::{ControlRole, CyclicRole};
+use crate::net::MacAddress;
+use crate::settings::{Problems, Refusal, Section, Span};
+use crate::signal::{Block, DataType, Direction, Origin, Signal};
+
+/// Reads the role's own keys of a `[networks.NAME]` table, and reports all that is wrong in them.
+///
+/// It asks for every key that it knows, even after an error, as the caller rejects the others. It
+/// gives a draft whenever it can, with defaults in place of errors, so that routes are checked too.
+pub type RoleReader = fn(&Section<'_>) -> Option<Box<dyn NetworkDraft>>;
+
+#[derive(Clone, Debug)]
+pub enum Lookup {
+    Found(Signal),
+    /// A route may create it. The settings may have fixed its type already.
+    Creatable {
+        data_type: Option<DataType>,
+    },
+}
+
+/// The other end of the route that creates a signal.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct FarEnd {
+    pub network: String,
+    pub origin: Origin,
+}
+
+pub trait NetworkDraft {
+    /// Finds what a route names after `NETWORK.`, in any spelling and either direction.
+    fn look_up(&self, name: &str) -> Result<Lookup, Refusal>;
+
+    /// Lays out a signal that [`Self::look_up`] called creatable. Calls come in the order of the
+    /// routes, and none moves an earlier signal.
+    fn create(
+        &mut self,
+        name: &str,
+        _: Direction,
+        _: DataType,
+        _: &FarEnd,
+    ) -> Result<Signal, Refusal> {
+        Err(Refusal::new(format!("there is no signal `{name}`"), "declare it in its network"))
+    }
+
+    /// `span` is the network's name in the file.
+    fn finish(self: Box<Self>, span: Span, problems: &Problems) -> Box<dyn NetworkModel>;
+}
+
+pub trait NetworkModel: Send + Sync {
+    /// Indexed by [`crate::signal::BlockId`].
+    fn blocks(&self) -> Vec<Block>;
+
+    /// Every signal, status signals included, in the order of its address.
+    fn signals(&self) -> &[Signal];
+
+    fn budget(&self) -> Budget;
+
+    /// Descriptions for the engineering tool of the network's controller.
+    fn export(&self) -> Vec<ExportedFile> {
+        Vec::new()
+    }
+
+    /// Whether the peers are field devices, whose simulation loops outputs back to inputs.
+    fn has_field_devices(&self) -> bool;
+
+    /// The roles that this one expects at the other end of its link, as one network. They have the
+    /// same process data signals under the same names and origins, in the opposite directions.
+    fn peers(&self) -> Option<Box<dyn NetworkModel>>;
+
+    fn start(&self, station: &Station) -> Result<Role, UnreadableState>;
+}
+
+/// The stored state makes no sense to the role, for the given reason.
+pub type UnreadableState = String;
+
+#[derive(Clone, Debug)]
+pub struct Station {
+    pub mac: MacAddress,
+    /// What the role last passed to [`super::ControlContext::store`].
+    pub stored: Option<serde_json::Value>,
+    /// The wall clock at the monotonic clock's origin, counted from 1970.
+    pub wall_clock: Duration,
+    /// Differs from start to start, for identifiers that must not repeat.
+    pub seed: u64,
+}
+
+pub struct Role {
+    pub cyclic: Box<dyn CyclicRole>,
+    pub control: Box<dyn ControlRole>,
+}
+
+/// How one cycle is spent on a link of 100 Mbit/s.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Budget {
+    pub cycle: Duration,
+    /// The cycle is an assumption: the network's controller chooses the real one.
+    pub chosen_by_peer: bool,
+    /// What takes the time, in words.
+    pub parts: Vec<(String, Duration)>,
+}
+
+#[derive(Clone, Debug)]
+pub struct ExportedFile {
+    pub name: String,
+    pub contents: Vec<u8>,
+}

@@ -1,0 +1,9 @@
+//! Reads TOML tables key by key, and collects every problem instead of stopping at the first.
+
+mod item;
+mod problems;
+mod section;
+
+pub use item::{Item, show_duration};
+pub use problems::{Problem, Problems, Refusal, Severity, Span, did_you_mean};
+pub use section::Section;

@@ -1,0 +1,92 @@
+//! What is wrong with a file: where, why, and how to mend it.
+
+use std::cell::{Cell, RefCell};
+
+/// Octets of the source text.
+pub type Span = std::ops::Range<usize>;
+
+/// More than anyone reads, and few enough that a hostile file costs little.
+const MAX_KEPT: usize = 200;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Severity {
+    Error,
+    Warning,
+}
+
+/// A problem whose place only the caller knows.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Refusal {
+    pub cause: String,
+    pub fix: String,
+}
+
+impl Refusal {
+    pub fn new(cause: impl Into<String>, fix: impl Into<String>) -> Self {
+        Self { cause: cause.into(), fix: fix.into() }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Problem {
+    pub severity: Severity,
+    pub span: Span,
+    pub cause: String,
+    pub fix: String,
+}
+
+#[derive(Debug, Default)]
+pub struct Problems {
+    kept: RefCell<Vec<Problem>>,
+    errors: Cell<usize>,
+    warnings: Cell<usize>,
+}
+
+impl Problems {
+    pub fn error(&self, span: Span, cause: impl Into<String>, fix: impl Into<String>) {
+        self.add(Severity::Error, span, Refusal::new(cause, fix));
+    }
+
+    pub fn warn(&self, span: Span, cause: impl Into<String>, fix: impl Into<String>) {
+        self.add(Severity::Warning, span, Refusal::new(cause, fix));
+    }
+
+    fn add(&self, severity: Severity, span: Span, Refusal { cause, fix }: Refusal) {
+        let count = if severity == Severity::Error { &self.errors } else { &self.warnings };
+        if count.replace(count.get() + 1) < MAX_KEPT {
+            self.kept.borrow_mut().push(Problem { severity, span, cause, fix });
+        }
+    }
+
+    pub fn error_count(&self) -> usize {
+        self.errors.get()
+    }
+
+    /// Whether further errors are only counted, so that looking for more is wasted work.
+    pub fn is_full(&self) -> bool {
+        self.error_count() >= MAX_KEPT
+    }
+
+    /// In the order of the file.
+    pub fn into_list(self) -> Vec<Problem> {
+        let mut list = self.kept.into_inner();
+        list.sort_by_key(|problem| problem.span.start);
+        list
+    }
+}
+
+/// Suggests the candidate that `wrong` is most likely a slip for.
+pub fn did_you_mean<'a>(
+    wrong: &str,
+    candidates: impl IntoIterator<Item = &'a str>,
+) -> Option<String> {
+    // The comparison is quadratic, and no real name is this long.
+    const LONGEST: usize = 256;
+    let wrong = (wrong.len() <= LONGEST).then(|| wrong.to_lowercase())?;
+    let comparable = candidates.into_iter().filter(|name| name.len().abs_diff(wrong.len()) <= 4);
+    comparable
+        .map(|name| (strsim::osa_distance(&wrong, &name.to_lowercase()), name))
+        .filter(|(distance, name)| *distance <= (name.len() / 3).max(1))
+        .min_by_key(|(distance, _)| *distance)
+        .map(|(_, name)| format!("did you mean `{name}`?"))
+}

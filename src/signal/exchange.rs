@@ -1,0 +1,263 @@
+//! The process images of all networks, and the plans that carry values and quality between them.
+
+use std::ops::Range;
+
+use super::plan::Plan;
+use super::{Block, BlockId, Direction, Field, OnFault, Place, Route, Value};
+
+/// How far an outgoing block can be trusted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Validity {
+    /// Every routed signal is live.
+    Good,
+    /// Some signals are live and the others carry their clear or substitute values.
+    Mixed,
+    /// No signal is live, or one is held and therefore stale.
+    Bad,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Outgoing<'a> {
+    pub data: &'a [u8],
+    pub validity: Validity,
+    /// How often clear or substitute values were written into the block; it wraps. A peer that
+    /// ignores data marked invalid has to be shown them once more each time that this changes.
+    pub substitutions: u32,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Health {
+    good_sources: u32,
+    bad_sources: u32,
+    holding_sources: u32,
+    substitutions: u32,
+}
+
+/// The latest contents and quality of every block. An incoming block is its own one source.
+#[derive(Clone, Debug, Default)]
+pub struct Images {
+    first_block: Vec<usize>,
+    extents: Vec<Range<usize>>,
+    health: Vec<Health>,
+    memory: Vec<u8>,
+}
+
+impl Images {
+    fn index(&self, network: usize, block: BlockId) -> usize {
+        self.first_block[network] + usize::from(block.0)
+    }
+
+    fn in_memory(&self, place: &Place) -> Field {
+        let start = self.extents[self.index(place.network, place.block)].start;
+        Field { bit_offset: start * 8 + place.field.bit_offset, ..place.field }
+    }
+
+    fn validity(&self, block: usize) -> Validity {
+        match self.health[block] {
+            Health { bad_sources: 0, .. } => Validity::Good,
+            Health { good_sources: 1.., holding_sources: 0, .. } => Validity::Mixed,
+            _ => Validity::Bad,
+        }
+    }
+
+    pub fn value(&self, place: &Place) -> Value {
+        self.in_memory(place).read(&self.memory)
+    }
+
+    pub fn is_good(&self, place: &Place) -> bool {
+        self.validity(self.index(place.network, place.block)) == Validity::Good
+    }
+}
+
+/// One outgoing block that a source writes to.
+#[derive(Clone, Copy, Debug)]
+struct Feed {
+    block: usize,
+    holds: bool,
+    substitutes: bool,
+}
+
+#[derive(Clone, Debug, Default)]
+struct Source {
+    live: Plan,
+    /// Copies from `fault_values`.
+    fault: Plan,
+    fault_values: Vec<u8>,
+    feeds: Vec<Feed>,
+}
+
+/// Compiled on the control side, then owned by the data plane, where it never allocates.
+#[derive(Debug)]
+pub struct Exchange {
+    images: Images,
+    /// By block; `None` for outgoing ones.
+    sources: Vec<Option<Source>>,
+    sealed: bool,
+    translated: bool,
+}
+
+impl Exchange {
+    /// Every source starts bad, so every destination starts with its fault value.
+    pub fn compile(networks: &[Vec<Block>], routes: &[Route]) -> Self {
+        let mut images = Images::default();
+        let mut sources = Vec::new();
+        for blocks in networks {
+            images.first_block.push(images.extents.len());
+            for block in blocks {
+                let start = images.memory.len();
+                images.memory.resize(start + block.len, 0);
+                images.extents.push(start..start + block.len);
+                sources.push((block.direction == Direction::Incoming).then(Source::default));
+            }
+        }
+        images.health = vec![Health::default(); sources.len()];
+
+        let mut ascending: Vec<&Route> = routes.iter().collect();
+        ascending.sort_by_key(|route| images.in_memory(&route.to).bit_offset);
+        for route in ascending {
+            if let Some(source) = &mut sources[images.index(route.from.network, route.from.block)] {
+                source.add(route, &images);
+            }
+        }
+
+        for (block, source) in sources.iter().enumerate() {
+            let Some(source) = source else { continue };
+            images.health[block].good_sources = 1;
+            source.feeds.iter().for_each(|feed| images.health[feed.block].good_sources += 1);
+        }
+        let mut exchange = Self { images, sources, sealed: false, translated: false };
+        exchange.spoil_all();
+        exchange
+    }
+
+    pub fn network(&mut self, network: usize) -> NetworkSignals<'_> {
+        NetworkSignals { first_block: self.images.first_block[network], exchange: self }
+    }
+
+    /// Makes every source bad for good, as the gateway is about to stop.
+    pub fn seal(&mut self) {
+        self.sealed = true;
+        self.spoil_all();
+    }
+
+    /// Whether a plan has run since the last call.
+    pub fn take_translated(&mut self) -> bool {
+        std::mem::take(&mut self.translated)
+    }
+
+    pub fn images(&self) -> &Images {
+        &self.images
+    }
+
+    /// Refreshes an earlier clone of [`Self::images`] without allocating.
+    pub fn copy_images(&self, into: &mut Images) {
+        into.memory.copy_from_slice(&self.images.memory);
+        into.health.copy_from_slice(&self.images.health);
+    }
+
+    /// Sets an outgoing signal that no route feeds to a value that its field accepts.
+    pub fn write(&mut self, place: &Place, value: &Value) {
+        self.images.in_memory(place).write(&mut self.images.memory, value);
+    }
+
+    fn spoil_all(&mut self) {
+        (0..self.sources.len()).for_each(|block| self.spoil(block));
+    }
+
+    fn spoil(&mut self, block: usize) {
+        let Images { health, memory, .. } = &mut self.images;
+        let Some(source) = &self.sources[block] else { return };
+        if health[block].good_sources == 0 {
+            return;
+        }
+        health[block] = Health { bad_sources: 1, ..Health::default() };
+        source.fault.run(&source.fault_values, memory);
+        for feed in &source.feeds {
+            let fed = &mut health[feed.block];
+            fed.good_sources -= 1;
+            fed.bad_sources += 1;
+            fed.holding_sources += u32::from(feed.holds);
+            fed.substitutions = fed.substitutions.wrapping_add(u32::from(feed.substitutes));
+        }
+    }
+
+    #[inline]
+    fn deliver(&mut self, block: usize, data: &[u8]) {
+        let Images { extents, health, memory, .. } = &mut self.images;
+        let Some(source) = &self.sources[block] else { return };
+        let extent = extents[block].clone();
+        let Some(data) = data.get(..extent.len()).filter(|_| !self.sealed) else {
+            return self.spoil(block);
+        };
+        source.live.run(data, memory);
+        memory[extent].copy_from_slice(data);
+        self.translated |= !source.live.is_empty();
+        if health[block].good_sources == 0 {
+            health[block] = Health { good_sources: 1, ..Health::default() };
+            for feed in &source.feeds {
+                let fed = &mut health[feed.block];
+                fed.good_sources += 1;
+                fed.bad_sources -= 1;
+                fed.holding_sources -= u32::from(feed.holds);
+            }
+        }
+    }
+}
+
+impl Source {
+    /// Routes come in the order of their destinations, so each block's routes are neighbours.
+    fn add(&mut self, route: &Route, images: &Images) {
+        let to = images.in_memory(&route.to);
+        self.live.add(route.from.field, to, route.scaling);
+
+        let holds = route.on_fault == OnFault::Hold;
+        if !holds {
+            let stored = Field { bit_offset: self.fault_values.len() * 8, ..to };
+            self.fault_values.resize(stored.octets().end, 0);
+            if let OnFault::Substitute(value) = &route.on_fault {
+                stored.write(&mut self.fault_values, value);
+            }
+            self.fault.add(stored, to, None);
+        }
+
+        let block = images.index(route.to.network, route.to.block);
+        match self.feeds.last_mut().filter(|feed| feed.block == block) {
+            Some(feed) => {
+                feed.holds |= holds;
+                feed.substitutes |= !holds;
+            }
+            None => self.feeds.push(Feed { block, holds, substitutes: !holds }),
+        }
+    }
+}
+
+/// One network's view of the exchange.
+pub struct NetworkSignals<'a> {
+    exchange: &'a mut Exchange,
+    first_block: usize,
+}
+
+impl NetworkSignals<'_> {
+    /// Carries good data to its destinations. Data shorter than the block counts as bad.
+    #[inline]
+    pub fn deliver(&mut self, block: BlockId, data: &[u8]) {
+        self.exchange.deliver(self.first_block + usize::from(block.0), data);
+    }
+
+    /// Gives the block's destinations their fault values. Cheap when it is bad already.
+    #[inline]
+    pub fn spoil(&mut self, block: BlockId) {
+        self.exchange.spoil(self.first_block + usize::from(block.0));
+    }
+
+    #[inline]
+    pub fn outgoing(&self, block: BlockId) -> Outgoing<'_> {
+        let images = &self.exchange.images;
+        let block = self.first_block + usize::from(block.0);
+        Outgoing {
+            data: &images.memory[images.extents[block].clone()],
+            validity: images.validity(block),
+            substitutions: images.health[block].substitutions,
+        }
+    }
+}
