@@ -1,6 +1,17 @@
 //! A kernel-bypass gateway between industrial Ethernet networks.
 
 // Imports point down this list, never up.
+mod sim;
+
+mod gateway;
+
+mod ops;
+
+mod control;
+mod dataplane;
+
+mod config;
+
 mod role;
 
 mod settings;
@@ -26,5 +37,6 @@ pub mod unstable {
         )*};
     }
 
+    open!(sim, gateway, ops, control, dataplane, config);
     open!(role, settings, signal, net, port, ring, time);
 }

@@ -46,6 +46,15 @@ impl DataType {
         }
     }
 
+    pub fn values_in_words(self) -> String {
+        match (self, self.integer_range()) {
+            (Self::Bool, _) => "true or false".into(),
+            (Self::Bytes(len), _) => format!("a list of {len} numbers from 0 to 255"),
+            (_, Some((low, high))) => format!("a whole number from {low} to {high}"),
+            (_, None) => format!("a number within the range of {self}"),
+        }
+    }
+
     /// Whether `other` holds every value of this type exactly.
     pub fn fits_in(self, other: Self) -> bool {
         let exact_integers = match other {

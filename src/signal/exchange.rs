@@ -98,7 +98,10 @@ pub struct Exchange {
 
 impl Exchange {
     /// Every source starts bad, so every destination starts with its fault value.
-    pub fn compile(networks: &[Vec<Block>], routes: &[Route]) -> Self {
+    pub fn compile<'a>(
+        networks: &[Vec<Block>],
+        routes: impl IntoIterator<Item = &'a Route>,
+    ) -> Self {
         let mut images = Images::default();
         let mut sources = Vec::new();
         for blocks in networks {
@@ -112,7 +115,7 @@ impl Exchange {
         }
         images.health = vec![Health::default(); sources.len()];
 
-        let mut ascending: Vec<&Route> = routes.iter().collect();
+        let mut ascending: Vec<&Route> = routes.into_iter().collect();
         ascending.sort_by_key(|route| images.in_memory(&route.to).bit_offset);
         for route in ascending {
             if let Some(source) = &mut sources[images.index(route.from.network, route.from.block)] {

@@ -57,6 +57,12 @@ pub struct Signal {
     pub origin: Origin,
 }
 
+impl Signal {
+    pub fn place(&self, network: usize) -> Place {
+        Place { network, block: self.block, field: self.field }
+    }
+}
+
 /// Signals of one network that have the same origin fail together.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Origin {
@@ -64,4 +70,11 @@ pub enum Origin {
     Peer(String),
     /// The role's own account of its network or a peer. It is never bad while the gateway runs.
     Status,
+}
+
+impl Origin {
+    /// The one peer of a network on which the gateway is the device.
+    pub fn controller() -> Self {
+        Self::Peer("controller".into())
+    }
 }

@@ -1,0 +1,115 @@
+//! From a TOML file to a checked model.
+
+mod diagnostics;
+mod networks;
+mod roles;
+mod routes;
+mod runtime;
+mod source;
+
+use std::collections::HashMap;
+use std::path::Path;
+
+pub use diagnostics::{Diagnostic, Diagnostics};
+pub use runtime::{DriverChoice, Idle, Runtime};
+use toml::de::DeTable;
+
+use crate::role::NetworkModel;
+use crate::settings::{Problems, Section};
+use crate::signal::{Direction, Exchange, Place, Route};
+
+const FORMAT_VERSION: u32 = 1;
+
+pub struct Config {
+    pub runtime: Runtime,
+    pub networks: Vec<Network>,
+    pub routes: Vec<NamedRoute>,
+    pub warnings: Diagnostics,
+    signals: HashMap<String, (Place, Direction)>,
+}
+
+pub struct Network {
+    pub name: String,
+    pub protocol: &'static str,
+    pub role: &'static str,
+    pub interface: String,
+    /// Frames a second, for each class of frames that are not real-time.
+    pub background_limit: u32,
+    pub model: Box<dyn NetworkModel>,
+}
+
+/// A route with the names that the file gave its ends.
+pub struct NamedRoute {
+    pub from: String,
+    pub to: String,
+    pub route: Route,
+}
+
+impl Config {
+    pub fn new(runtime: Runtime, networks: Vec<Network>, routes: Vec<NamedRoute>) -> Self {
+        let mut signals = HashMap::new();
+        for (index, network) in networks.iter().enumerate() {
+            for signal in network.model.signals() {
+                let name = format!("{}.{}", network.name, signal.name);
+                signals.insert(name, (signal.place(index), signal.direction));
+            }
+        }
+        for NamedRoute { from, to, route } in &routes {
+            signals.insert(from.clone(), (route.from, Direction::Incoming));
+            signals.insert(to.clone(), (route.to, Direction::Outgoing));
+        }
+        Self { runtime, networks, routes, warnings: Diagnostics::default(), signals }
+    }
+
+    pub fn load(path: &Path) -> Result<Self, Diagnostics> {
+        let file = path.display().to_string();
+        let text = source::read(path).map_err(|refusal| Diagnostics::of_file(&file, refusal))?;
+        Self::parse(&file, &text)
+    }
+
+    /// `file` is only for messages.
+    pub fn parse(file: &str, text: &str) -> Result<Self, Diagnostics> {
+        let problems = Problems::default();
+        let config = source::parse(text, &problems).and_then(|root| read(&root, &problems));
+        let failed = problems.error_count() > 0;
+        let diagnostics = Diagnostics::locate(file, text, problems);
+        match config {
+            Some(config) if !failed => Ok(Self { warnings: diagnostics, ..config }),
+            _ => Err(diagnostics),
+        }
+    }
+
+    pub fn network_index(&self, name: &str) -> Option<usize> {
+        self.networks.iter().position(|network| network.name == name)
+    }
+
+    /// Finds a signal by its full name, or as a route spells it.
+    pub fn signal(&self, name: &str) -> Option<(Place, Direction)> {
+        self.signals.get(name).copied()
+    }
+
+    pub fn compile(&self) -> Exchange {
+        let blocks: Vec<_> = self.networks.iter().map(|network| network.model.blocks()).collect();
+        Exchange::compile(&blocks, self.routes.iter().map(|named| &named.route))
+    }
+}
+
+fn read(root: &DeTable<'_>, problems: &Problems) -> Option<Config> {
+    let root = Section::new(root, 0..0, problems);
+    if let Some(item) = root.required("version", "1")
+        && let Some(version) = item.integer(1..=u32::MAX)
+        && version != FORMAT_VERSION
+    {
+        // The rest of a newer file would only give misleading errors.
+        let fix = format!("upgrade cyclegate, which reads version {FORMAT_VERSION}");
+        return item.reject(format!("this file is of version {version}"), fix);
+    }
+    let runtime = runtime::read(&root);
+    let mut drafts = networks::read(&root);
+    let routes = routes::read(&root, &mut drafts);
+    root.reject_unknown_keys();
+
+    // Each is finished even after an error, to report its own.
+    let networks: Vec<_> = drafts.into_iter().map(|draft| draft.finish(problems)).collect();
+    Some(Config::new(runtime, networks.into_iter().collect::<Option<_>>()?, routes))
+}

@@ -1,0 +1,80 @@
+//! The `[gateway]` table: how the process runs. The command line overrides each key.
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
+
+use crate::settings::{Item, Section};
+
+const DEFAULT_HTTP_PORT: u16 = 9464;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum DriverChoice {
+    #[default]
+    Auto,
+    Xdp,
+    Packet,
+}
+
+/// What the poll loop does when it finds no work.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Idle {
+    #[default]
+    Spin,
+    Sleep,
+}
+
+#[derive(Clone, Debug)]
+pub struct Runtime {
+    pub driver: DriverChoice,
+    pub idle: Idle,
+    /// Empty leaves the choice to the gateway.
+    pub cores: Vec<usize>,
+    pub listen: SocketAddr,
+    pub state_dir: Option<PathBuf>,
+}
+
+impl Default for Runtime {
+    fn default() -> Self {
+        Self {
+            driver: DriverChoice::default(),
+            idle: Idle::default(),
+            cores: Vec::new(),
+            listen: (Ipv4Addr::LOCALHOST, DEFAULT_HTTP_PORT).into(),
+            state_dir: None,
+        }
+    }
+}
+
+pub(super) fn read(root: &Section<'_>) -> Runtime {
+    let default = Runtime::default();
+    let Some(section) = root.optional("gateway").and_then(|item| item.section()) else {
+        return default;
+    };
+    let drivers = [
+        ("auto", DriverChoice::Auto),
+        ("xdp", DriverChoice::Xdp),
+        ("packet", DriverChoice::Packet),
+    ];
+    let idles = [("spin", Idle::Spin), ("sleep", Idle::Sleep)];
+    let cores = section.optional("cores").and_then(|item| item.list()).unwrap_or_default();
+    let runtime = Runtime {
+        driver: section
+            .optional("driver")
+            .and_then(|item| item.choice(&drivers))
+            .unwrap_or_default(),
+        idle: section.optional("idle").and_then(|item| item.choice(&idles)).unwrap_or_default(),
+        cores: cores.iter().filter_map(|core| core.integer(0..=4095)).collect(),
+        listen: section
+            .optional("listen")
+            .and_then(|item| address(&item))
+            .unwrap_or(default.listen),
+        state_dir: section.optional("state_dir").and_then(|item| item.text()).map(PathBuf::from),
+    };
+    section.reject_unknown_keys();
+    runtime
+}
+
+fn address(item: &Item<'_>) -> Option<SocketAddr> {
+    let fix = format!("write an address and a port, such as \"127.0.0.1:{DEFAULT_HTTP_PORT}\"");
+    item.text()?.parse().ok().or_else(|| item.reject("this is not a socket address", fix))
+}

@@ -1,0 +1,62 @@
+//! From a file's octets to a TOML document.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+use toml::de::DeTable;
+
+use crate::settings::{Problems, Refusal};
+
+const MAX_FILE_MIB: u64 = 64;
+
+/// Takes UTF-8, and UTF-16 with a byte-order mark. Other octets become U+FFFD, which is harmless
+/// in a comment and refused in a name.
+pub fn read(path: &Path) -> Result<String, Refusal> {
+    let limit = MAX_FILE_MIB << 20;
+    let mut octets = Vec::new();
+    File::open(path).and_then(|file| file.take(limit + 1).read_to_end(&mut octets)).map_err(
+        |error| {
+            Refusal::new(format!("cannot read it: {error}"), "check the path and its permissions")
+        },
+    )?;
+    if octets.len() as u64 > limit {
+        let cause = format!("it is larger than the limit of {MAX_FILE_MIB} MiB");
+        return Err(Refusal::new(cause, "check that this is the configuration file"));
+    }
+    let (text, ..) = encoding_rs::UTF_8.decode(&octets);
+    if text.contains('\0') {
+        return Err(Refusal::new("it is not text in a known encoding", "save it as UTF-8"));
+    }
+    Ok(text.into_owned())
+}
+
+/// Gives no document after a syntax error: what could be recovered would only mislead.
+pub fn parse<'a>(text: &'a str, problems: &Problems) -> Option<DeTable<'a>> {
+    let (root, mut errors) = DeTable::parse_recoverable(text);
+    errors.sort_by_key(|error| error.span().map(|span| span.start));
+    let mut line_end = None;
+    for error in &errors {
+        let span = error.span().unwrap_or_default();
+        // One slip makes the parser stumble several times in its line.
+        if line_end.is_some_and(|end| span.start <= end) || problems.is_full() {
+            continue;
+        }
+        let rest = text.get(span.start..).unwrap_or_default();
+        line_end = Some(span.start + rest.find('\n').unwrap_or(rest.len()));
+        problems.error(span, error.message(), syntax_fix(error.message(), rest));
+    }
+    errors.is_empty().then(|| root.into_inner())
+}
+
+fn syntax_fix(message: &str, from_error_on: &str) -> &'static str {
+    if message.contains("duplicate") {
+        "keep one of the two; each route starts with its own `[[routes]]` line"
+    } else if from_error_on.starts_with(['“', '”', '„', '‘', '’']) {
+        "use straight double quotes"
+    } else if from_error_on.starts_with('\r') {
+        "save the file with LF or CRLF line ends"
+    } else {
+        "write `key = value` with text and durations in double quotes, and close every bracket"
+    }
+}

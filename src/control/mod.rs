@@ -1,0 +1,154 @@
+//! The control plane's work: it drives each network's control half, and never blocks.
+
+use std::time::Duration;
+
+use crate::net::EthernetFrame;
+use crate::port::{Frame, FramePool};
+use crate::ring::{Receiver, Sender, ring};
+use crate::role::{
+    ControlContext, ControlOutput, ControlRole, Disturbance, DropCounts, RoleStatus,
+};
+use crate::time::Instant;
+
+/// The data plane may make no system call to wake this thread, so it looks this often.
+pub const TICK: Duration = Duration::from_millis(1);
+const STATUS_INTERVAL: Duration = Duration::from_millis(20);
+/// Keeps a flood on one network from holding up the others.
+const MAX_FRAMES_PER_TURN: usize = 64;
+
+#[derive(Clone, Copy, Debug)]
+pub enum Command {
+    ShutDown,
+    Disturb { network: usize, disturbance: Disturbance },
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct NetworkReport {
+    pub status: RoleStatus,
+    /// Since the start.
+    pub drops: DropCounts,
+}
+
+pub struct StateToStore {
+    pub network: usize,
+    pub state: serde_json::Value,
+}
+
+/// The operations threads' end.
+pub struct ControlLink {
+    pub commands: Sender<Command>,
+    pub reports: Receiver<Vec<NetworkReport>>,
+    pub states: Receiver<StateToStore>,
+}
+
+pub struct Lane {
+    span: tracing::Span,
+    role: Box<dyn ControlRole>,
+    from_port: Receiver<Frame>,
+    output: ControlOutput,
+}
+
+impl Lane {
+    pub fn new(
+        span: tracing::Span,
+        role: Box<dyn ControlRole>,
+        pool: FramePool,
+        from_port: Receiver<Frame>,
+        to_port: Sender<Frame>,
+    ) -> Self {
+        let output = ControlOutput { pool, to_port, to_store: None, drops: DropCounts::default() };
+        Self { span, role, from_port, output }
+    }
+
+    fn with_role<T>(
+        &mut self,
+        now: Instant,
+        work: impl FnOnce(&mut dyn ControlRole, &mut ControlContext<'_>) -> T,
+    ) -> T {
+        let _naming_the_network = self.span.enter();
+        work(&mut *self.role, &mut ControlContext { now, output: &mut self.output })
+    }
+
+    fn turn(&mut self, now: Instant) -> Instant {
+        for _ in 0..MAX_FRAMES_PER_TURN {
+            let Some(frame) = self.from_port.pop() else { break };
+            let taken = EthernetFrame::parse(&frame)
+                .and_then(|parsed| self.with_role(now, |role, cx| role.on_frame(&parsed, cx)));
+            if let Err(reason) = taken {
+                self.output.drops.count(reason);
+            }
+        }
+        self.with_role(now, |role, cx| role.poll(cx))
+    }
+}
+
+pub struct ControlPlane {
+    lanes: Vec<Lane>,
+    commands: Receiver<Command>,
+    reports: Sender<Vec<NetworkReport>>,
+    states: Sender<StateToStore>,
+    next_report: Instant,
+}
+
+impl ControlPlane {
+    pub fn new(lanes: Vec<Lane>) -> (Self, ControlLink) {
+        let (command_sender, commands) = ring(1024);
+        let (reports, report_receiver) = ring(2);
+        let (states, state_receiver) = ring(32);
+        let link = ControlLink {
+            commands: command_sender,
+            reports: report_receiver,
+            states: state_receiver,
+        };
+        (Self { lanes, commands, reports, states, next_report: Instant::default() }, link)
+    }
+
+    /// Returns when the next turn is due.
+    pub fn turn(&mut self, now: Instant) -> Instant {
+        while let Some(command) = self.commands.pop() {
+            self.obey(command, now);
+        }
+        let mut deadline = now + TICK;
+        for (network, lane) in self.lanes.iter_mut().enumerate() {
+            deadline = deadline.min(lane.turn(now));
+            // While the disk is behind, the newest state waits here.
+            if let Some(state) = lane.output.to_store.take()
+                && let Err(refused) = self.states.push(StateToStore { network, state })
+            {
+                lane.output.to_store = Some(refused.state);
+            }
+        }
+        if now >= self.next_report && self.reports.free_slots() > 0 {
+            self.next_report = now + STATUS_INTERVAL;
+            let _ = self.reports.push(self.report());
+        }
+        deadline
+    }
+
+    pub fn report(&self) -> Vec<NetworkReport> {
+        let report =
+            |lane: &Lane| NetworkReport { status: lane.role.status(), drops: lane.output.drops };
+        self.lanes.iter().map(report).collect()
+    }
+
+    pub fn has_frames_to_take(&self) -> bool {
+        self.lanes.iter().any(|lane| !lane.from_port.is_empty())
+    }
+
+    pub fn has_frames_to_send(&self) -> bool {
+        self.lanes.iter().any(|lane| !lane.output.to_port.is_empty())
+    }
+
+    fn obey(&mut self, command: Command, now: Instant) {
+        match command {
+            Command::ShutDown => {
+                self.lanes
+                    .iter_mut()
+                    .for_each(|lane| lane.with_role(now, |role, cx| role.shut_down(cx)));
+            }
+            Command::Disturb { network, disturbance } => {
+                self.lanes[network].with_role(now, |role, cx| role.disturb(disturbance, cx));
+            }
+        }
+    }
+}

@@ -1,0 +1,95 @@
+//! The poll loop's work. Nothing here allocates, locks, logs or makes a system call of its own.
+
+mod lane;
+
+pub use lane::Lane;
+
+use crate::port::{BATCH, Frame, FrameCache, FramePool, Port};
+use crate::ring::{Receiver, Sender, ring};
+use crate::role::NetworkStats;
+use crate::signal::{Exchange, Images, Place, Value};
+use crate::time::{Clock, Instant};
+
+/// Work for the data plane. It comes back when it is done, so that it is freed elsewhere.
+pub enum Request {
+    /// Brings empty figures for each network, and takes away those gathered so far.
+    SwapStats(Vec<NetworkStats>),
+    CopyImages(Images),
+    Write(Place, Value),
+    /// Gives every destination its fault value, for good.
+    Seal,
+}
+
+/// The other threads' end. One request may be under way at a time.
+pub struct DataPlaneLink {
+    pub requests: Sender<Request>,
+    pub replies: Receiver<Request>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Turn {
+    /// Frames moved, so more may be waiting.
+    pub busy: bool,
+    pub deadline: Instant,
+}
+
+pub struct DataPlane {
+    lanes: Vec<Lane>,
+    shared: Shared,
+    requests: Receiver<Request>,
+    replies: Sender<Request>,
+}
+
+/// What all lanes of a loop use in turn.
+struct Shared {
+    exchange: Exchange,
+    frames: FrameCache,
+    batch: Vec<Frame>,
+}
+
+impl DataPlane {
+    /// `lanes` are in the order of the exchange's networks.
+    pub fn new(lanes: Vec<Lane>, exchange: Exchange, pool: FramePool) -> (Self, DataPlaneLink) {
+        let (request_sender, requests) = ring(1);
+        let (replies, reply_receiver) = ring(1);
+        let shared =
+            Shared { exchange, frames: FrameCache::new(pool), batch: Vec::with_capacity(BATCH) };
+        let link = DataPlaneLink { requests: request_sender, replies: reply_receiver };
+        (Self { lanes, shared, requests, replies }, link)
+    }
+
+    pub fn turn(&mut self, clock: &impl Clock) -> Turn {
+        if let Some(mut request) = self.requests.pop() {
+            self.serve(&mut request);
+            // The caller has taken the last reply before it asked again.
+            let _ = self.replies.push(request);
+        }
+        let mut turn = Turn { busy: false, deadline: Instant::NEVER };
+        for (network, lane) in self.lanes.iter_mut().enumerate() {
+            let Turn { busy, deadline } = lane.turn(network, &mut self.shared, clock);
+            turn = Turn { busy: turn.busy | busy, deadline: turn.deadline.min(deadline) };
+        }
+        turn
+    }
+
+    pub fn serve(&mut self, request: &mut Request) {
+        let exchange = &mut self.shared.exchange;
+        match request {
+            Request::SwapStats(empty) => {
+                let lanes = self.lanes.iter_mut();
+                lanes.zip(empty).for_each(|(lane, empty)| std::mem::swap(&mut lane.stats, empty));
+            }
+            Request::CopyImages(images) => exchange.copy_images(images),
+            Request::Write(place, value) => exchange.write(place, value),
+            Request::Seal => exchange.seal(),
+        }
+    }
+
+    pub fn images(&self) -> &Images {
+        self.shared.exchange.images()
+    }
+
+    pub fn ports(&self) -> Vec<&dyn Port> {
+        self.lanes.iter().map(|lane| &*lane.port).collect()
+    }
+}
