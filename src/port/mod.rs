@@ -1,15 +1,32 @@
 //! Ports move frames between a link and the frame pool. This is the only home of `unsafe`.
 #![allow(unsafe_code)]
 
+mod af_xdp;
+mod capability;
+mod error;
+pub mod idle;
+mod interface;
+pub mod lab;
 pub mod memory;
+mod monitor;
+mod opener;
+mod packet;
 mod pool;
+mod sys;
 
+use std::ops::RangeInclusive;
 use std::os::fd::BorrowedFd;
 
+pub use error::PortError;
+pub use monitor::{FilterCount, PortMonitor, PortSample};
+pub use opener::{Driver, OpenPort, PortOpener, buffers_needed};
 pub use pool::{Frame, FrameCache, FramePool, MAX_FRAME_LEN};
 
 /// The most frames that one call to [`Port::receive`] yields.
 pub const BATCH: usize = 32;
+
+/// The lengths that a port on an interface carries: a header at least.
+const FRAME_LENGTHS: RangeInclusive<usize> = 14..=MAX_FRAME_LEN;
 
 /// No method allocates, locks, logs or blocks.
 pub trait Port: Send {
@@ -25,4 +42,9 @@ pub trait Port: Send {
 
     /// Descriptors that are readable while frames wait, for a poll loop that sleeps when idle.
     fn descriptors(&self) -> Vec<BorrowedFd<'_>>;
+
+    /// Where `flush` notes the work that it had to leave, for a poll loop that sleeps when idle.
+    fn backlog(&self) -> Option<idle::Backlog> {
+        None
+    }
 }

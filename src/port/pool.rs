@@ -1,6 +1,7 @@
 //! The frame pool: one region of memory, cut into buffers that each have exactly one owner.
 
 use std::io;
+use std::mem::ManuallyDrop;
 use std::ops::{Deref, DerefMut};
 use std::ptr::NonNull;
 use std::sync::Arc;
@@ -66,6 +67,23 @@ impl FramePool {
         frame.set_len(bytes.len());
         Some(frame)
     }
+
+    /// The buffers that no frame, cache or port holds.
+    pub fn available(&self) -> usize {
+        self.0.free.len()
+    }
+
+    pub(super) fn chunks(&self) -> usize {
+        self.0.chunks
+    }
+
+    pub(super) fn base_address(&self) -> u64 {
+        self.0.base.as_ptr().expose_provenance() as u64
+    }
+
+    pub(super) fn owns(&self, frame: &Frame) -> bool {
+        Arc::ptr_eq(&self.0, &frame.region)
+    }
 }
 
 /// One frame in a buffer of the pool. Dropping it, on any thread, frees the buffer.
@@ -87,13 +105,34 @@ impl Frame {
         self.len = len.min(self.room()) as u16;
     }
 
+    pub(super) fn chunk(&self) -> usize {
+        self.chunk as usize
+    }
+
+    /// Where the frame starts, counted from the start of the pool.
+    pub(super) fn offset(&self) -> usize {
+        self.chunk() * CHUNK_SIZE + usize::from(self.start)
+    }
+
+    /// Says where in its buffer the frame lies. Whatever would lie outside is cut off.
+    pub(super) fn place(&mut self, start: usize, len: usize) {
+        self.start = start.min(CHUNK_SIZE) as u16;
+        self.set_len(len);
+    }
+
+    /// Gives up the frame without freeing its buffer, which a card may still write to.
+    pub(super) fn retire(self) {
+        let frame = ManuallyDrop::new(self);
+        // SAFETY: `frame` is never used or dropped again, so its one reference is moved out once.
+        drop(unsafe { std::ptr::read(&frame.region) });
+    }
+
     fn room(&self) -> usize {
         CHUNK_SIZE - usize::from(self.start)
     }
 
     fn first_octet(&self) -> *mut u8 {
-        let offset = self.chunk as usize * CHUNK_SIZE + usize::from(self.start);
-        self.region.base.as_ptr().wrapping_add(offset)
+        self.region.base.as_ptr().wrapping_add(self.offset())
     }
 }
 
@@ -136,7 +175,7 @@ impl FrameCache {
     }
 
     pub fn recycle(&mut self, mut frame: Frame) {
-        if self.spare.len() < CACHE_CAPACITY && Arc::ptr_eq(&frame.region, &self.pool.0) {
+        if self.spare.len() < CACHE_CAPACITY && self.pool.owns(&frame) {
             frame.start = 0;
             frame.len = 0;
             self.spare.push(frame);

@@ -1,0 +1,129 @@
+// SPDX-License-Identifier: MIT OR Apache-2.0
+//
+// Hands an interface's frames to the gateway's AF_XDP sockets, and limits those that are not
+// real-time. The host's stack gets nothing. Run build.sh after any change, even to a comment.
+
+#include <linux/bpf.h>
+
+#define SECTION(name) __attribute__((section(name), used))
+#define INLINE static inline __attribute__((always_inline))
+
+// The loader reads a map's properties from the types of these members.
+#define MAP(name, map_type, value_type, entries) \
+    struct {                                     \
+        int (*type)[map_type];                   \
+        int (*max_entries)[entries];             \
+        __u32 *key;                              \
+        value_type *value;                       \
+    } name SECTION(".maps")
+
+// The kernel takes this licence as not GPL-compatible, and so refuses any GPL-only helper.
+char licence[] SECTION("license") = "MIT OR Apache-2.0";
+
+static void *(*const map_lookup)(void *map, const void *key) = (void *)BPF_FUNC_map_lookup_elem;
+static __u64 (*const monotonic_ns)(void) = (void *)BPF_FUNC_ktime_get_ns;
+static long (*const redirect)(void *map, __u64 key, __u64 otherwise) = (void *)BPF_FUNC_redirect_map;
+
+enum {
+    ETHER_TYPE_VLAN = 0x8100,
+    ETHER_TYPE_PROFINET = 0x8892,
+    ETHER_TYPE_POWERLINK = 0x88AB,
+    FIRST_DCP_FRAME_ID = 0xFEFC,
+    LAST_DCP_FRAME_ID = 0xFEFF,
+};
+
+// The next three types are mirrored in src/port/af_xdp/filter.rs.
+enum class { REAL_TIME, DCP, UNICAST, MULTICAST, BROADCAST, OTHER, CLASSES };
+
+struct settings {
+    __u64 ns_per_frame; // Zero admits none.
+    __u64 burst_ns;
+    __u64 own_address;
+};
+
+struct counts {
+    __u64 passed;
+    __u64 limited;
+    __u64 without_socket;
+};
+
+MAP(settings, BPF_MAP_TYPE_ARRAY, struct settings, 1);
+MAP(counts, BPF_MAP_TYPE_PERCPU_ARRAY, struct counts, CLASSES);
+// Each token bucket is one number: the time at which it will be full again.
+MAP(buckets, BPF_MAP_TYPE_ARRAY, __u64, CLASSES);
+// The loader gives this one entry for each receive queue.
+MAP(sockets, BPF_MAP_TYPE_XSKMAP, __u32, 1);
+
+INLINE __u64 read_16(const __u8 *octets)
+{
+    return octets[0] << 8 | octets[1];
+}
+
+INLINE enum class classify(const __u8 *frame, const __u8 *end, __u64 own_address)
+{
+    // A tagged header and a frame ID. Anything shorter is a runt.
+    if (frame + 20 > end)
+        return OTHER;
+
+    __u64 destination = read_16(frame) << 32 | read_16(frame + 2) << 16 | read_16(frame + 4);
+    // Tested first: no cyclic frame is broadcast, so no EtherType gets a storm past the limit.
+    if (destination == 0xFFFFFFFFFFFF)
+        return BROADCAST;
+
+    __u64 ether_type = read_16(frame + 12);
+    __u64 frame_id = read_16(frame + 14);
+    if (ether_type == ETHER_TYPE_VLAN) {
+        ether_type = read_16(frame + 16);
+        frame_id = read_16(frame + 18);
+    }
+    if (ether_type == ETHER_TYPE_POWERLINK)
+        return REAL_TIME;
+    if (ether_type == ETHER_TYPE_PROFINET)
+        return frame_id >= FIRST_DCP_FRAME_ID && frame_id <= LAST_DCP_FRAME_ID ? DCP : REAL_TIME;
+    if (destination == own_address)
+        return UNICAST;
+    return frame[0] & 1 ? MULTICAST : OTHER;
+}
+
+// Takes no lock. Cores that race here can admit a few frames too many, but never too few.
+INLINE int take_token(__u32 class, const struct settings *limit)
+{
+    __u64 *full_at = map_lookup(&buckets, &class);
+    if (!full_at || !limit->ns_per_frame)
+        return 0;
+
+    __u64 now = monotonic_ns();
+    if (*full_at < now)
+        *full_at = now;
+    if (*full_at + limit->ns_per_frame > now + limit->burst_ns)
+        return 0;
+    __sync_fetch_and_add(full_at, limit->ns_per_frame);
+    return 1;
+}
+
+SECTION("xdp")
+int cyclegate(struct xdp_md *context)
+{
+    __u32 only_entry = 0;
+    const struct settings *port = map_lookup(&settings, &only_entry);
+    if (!port)
+        return XDP_DROP;
+
+    const __u8 *frame = (const __u8 *)(long)context->data;
+    const __u8 *end = (const __u8 *)(long)context->data_end;
+    __u32 class = classify(frame, end, port->own_address);
+    struct counts *count = map_lookup(&counts, &class);
+    if (!count)
+        return XDP_DROP;
+
+    if (class != REAL_TIME && !take_token(class, port)) {
+        count->limited++;
+        return XDP_DROP;
+    }
+    if (redirect(&sockets, context->rx_queue_index, XDP_DROP) != XDP_REDIRECT) {
+        count->without_socket++;
+        return XDP_DROP;
+    }
+    count->passed++;
+    return XDP_REDIRECT;
+}

@@ -1,0 +1,229 @@
+//! The rings that an AF_XDP socket shares with the kernel.
+
+use std::io;
+use std::marker::PhantomData;
+use std::os::fd::{AsRawFd, BorrowedFd};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering};
+
+use zerocopy::{FromBytes, IntoBytes};
+
+/// The kernel's `xdp_desc`.
+#[derive(Clone, Copy, Debug, FromBytes)]
+#[repr(C)]
+pub struct Descriptor {
+    pub offset: u64,
+    pub len: u32,
+    pub options: u32,
+}
+
+/// The kernel's `xdp_ring_offset`: where the parts of a ring lie in its mapping.
+#[derive(Clone, Copy, FromBytes, IntoBytes)]
+#[repr(C)]
+pub struct Layout {
+    producer: u64,
+    consumer: u64,
+    entries: u64,
+    flags: u64,
+}
+
+struct Mapping {
+    base: *mut u8,
+    len: usize,
+}
+
+// SAFETY: the indices are atomic, and they give each entry to one side at a time.
+unsafe impl Send for Mapping {}
+// SAFETY: as for `Send`.
+unsafe impl Sync for Mapping {}
+
+impl Mapping {
+    fn new(len: usize, flags: libc::c_int, descriptor: i32, offset: u64) -> io::Result<Self> {
+        let access = libc::PROT_READ | libc::PROT_WRITE;
+        let (anywhere, flags) = (std::ptr::null_mut(), flags | libc::MAP_POPULATE);
+        // SAFETY: a new mapping at an address of the kernel's choice aliases nothing.
+        let base = unsafe { libc::mmap64(anywhere, len, access, flags, descriptor, offset as i64) };
+        if base == libc::MAP_FAILED {
+            return Err(io::Error::last_os_error());
+        }
+        Ok(Self { base: base.cast(), len })
+    }
+}
+
+impl Drop for Mapping {
+    fn drop(&mut self) {
+        // SAFETY: this is the mapping made in `new`, and no ring refers to it any more.
+        unsafe { libc::munmap(self.base.cast(), self.len) };
+    }
+}
+
+/// Both indices run freely and wrap around; an entry's place is its index modulo `size`.
+pub struct Ring<T> {
+    mapping: Arc<Mapping>,
+    layout: Layout,
+    size: u32,
+    entry: PhantomData<T>,
+}
+
+impl<T: FromBytes> Ring<T> {
+    /// `layout` is the kernel's, and `size` the power of two that it accepted for this ring.
+    pub fn map(socket: BorrowedFd<'_>, which: u64, layout: Layout, size: u32) -> io::Result<Self> {
+        let len = layout.entries as usize + size as usize * size_of::<T>();
+        let mapping = Mapping::new(len, libc::MAP_SHARED, socket.as_raw_fd(), which)?;
+        Ok(Self { mapping: Arc::new(mapping), layout, size, entry: PhantomData })
+    }
+
+    fn word(&self, offset: u64) -> &AtomicU32 {
+        // SAFETY: the layout's words are aligned and lie before its entries, so within the
+        // mapping, and both sides reach them only atomically.
+        unsafe { AtomicU32::from_ptr(self.mapping.base.add(offset as usize).cast()) }
+    }
+
+    fn producer(&self) -> &AtomicU32 {
+        self.word(self.layout.producer)
+    }
+
+    fn consumer(&self) -> &AtomicU32 {
+        self.word(self.layout.consumer)
+    }
+
+    fn entry(&self, index: u32) -> *mut T {
+        let entries = self.mapping.base.wrapping_add(self.layout.entries as usize).cast::<T>();
+        entries.wrapping_add((index & (self.size - 1)) as usize)
+    }
+}
+
+/// Our end of a fill or transmit ring.
+pub struct Producer<T> {
+    ring: Ring<T>,
+    next: u32,
+    published: u32,
+}
+
+impl<T: FromBytes> Producer<T> {
+    pub fn new(ring: Ring<T>) -> Self {
+        let next = ring.producer().load(Ordering::Relaxed);
+        Self { ring, next, published: next }
+    }
+
+    /// The entries, published or not, that the kernel has yet to give back.
+    pub fn len(&self) -> u32 {
+        self.next.wrapping_sub(self.ring.consumer().load(Ordering::Acquire))
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.len() >= self.ring.size
+    }
+
+    /// Returns whether there was room. The kernel sees the entry only after `publish`.
+    pub fn push(&mut self, entry: T) -> bool {
+        if self.is_full() {
+            return false;
+        }
+        // SAFETY: the place lies within the mapping, and the consumer has finished with it.
+        unsafe { self.ring.entry(self.next).write(entry) };
+        self.next = self.next.wrapping_add(1);
+        true
+    }
+
+    /// Returns how many entries are new to the kernel.
+    pub fn publish(&mut self) -> u32 {
+        let fresh = self.next.wrapping_sub(self.published);
+        if fresh != 0 {
+            self.published = self.next;
+            self.ring.producer().store(self.next, Ordering::Release);
+        }
+        fresh
+    }
+
+    /// Takes back the newest entry. The kernel must not have looked since it was published.
+    pub fn retract(&mut self) -> T {
+        self.next = self.next.wrapping_sub(1);
+        self.published = self.next;
+        self.ring.producer().store(self.next, Ordering::Release);
+        // SAFETY: the place lies within the mapping, only we write it, and any octets make a `T`.
+        unsafe { self.ring.entry(self.next).read() }
+    }
+
+    pub fn needs_wakeup(&self) -> bool {
+        // Our index must be visible before the flag is read, or each side may wait for the other.
+        std::sync::atomic::fence(Ordering::SeqCst);
+        let flags = self.ring.word(self.ring.layout.flags).load(Ordering::Relaxed);
+        flags & libc::XDP_RING_NEED_WAKEUP != 0
+    }
+}
+
+/// Our end of a receive or completion ring.
+pub struct Consumer<T>(Ring<T>);
+
+impl<T: FromBytes> Consumer<T> {
+    pub fn new(ring: Ring<T>) -> Self {
+        Self(ring)
+    }
+
+    /// Hands over the oldest entries, and returns how many.
+    pub fn consume(&mut self, at_most: u32, mut each: impl FnMut(T)) -> u32 {
+        let first = self.0.consumer().load(Ordering::Relaxed);
+        let waiting = self.0.producer().load(Ordering::Acquire).wrapping_sub(first);
+        let count = waiting.min(at_most).min(self.0.size);
+        for step in 0..count {
+            // SAFETY: the place lies within the mapping, the producer has published it, and any
+            // octets make a `T`.
+            each(unsafe { self.0.entry(first.wrapping_add(step)).read() });
+        }
+        if count != 0 {
+            self.0.consumer().store(first.wrapping_add(count), Ordering::Release);
+        }
+        count
+    }
+}
+
+/// Both ends of a ring with no kernel behind it. Its indices are about to wrap around.
+#[cfg(test)]
+pub fn pair<T: FromBytes>(size: u32) -> (Producer<T>, Consumer<T>) {
+    let layout = Layout { producer: 0, consumer: 64, flags: 128, entries: 192 };
+    let len = layout.entries as usize + size as usize * size_of::<T>();
+    let mapping = Mapping::new(len, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS, -1, 0).unwrap();
+    let mapping = Arc::new(mapping);
+    let ring = || Ring { mapping: Arc::clone(&mapping), layout, size, entry: PhantomData };
+    ring().producer().store(u32::MAX - 2, Ordering::Relaxed);
+    ring().consumer().store(u32::MAX - 2, Ordering::Relaxed);
+    (Producer::new(ring()), Consumer::new(ring()))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::VecDeque;
+
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #[test]
+        fn a_ring_behaves_as_a_bounded_queue(steps in prop::collection::vec(0..12u32, 0..300)) {
+            let (mut producer, mut consumer) = pair::<u64>(8);
+            let (mut staged, mut visible) = (VecDeque::new(), VecDeque::new());
+            for (value, step) in (0u64..).zip(steps) {
+                match step {
+                    0..4 => {
+                        let mut taken = Vec::new();
+                        consumer.consume(step, |entry| taken.push(entry));
+                        let due = visible.len().min(step as usize);
+                        prop_assert_eq!(taken, visible.drain(..due).collect::<Vec<_>>());
+                    }
+                    4 | 5 => {
+                        prop_assert_eq!(producer.publish() as usize, staged.len());
+                        visible.append(&mut staged);
+                    }
+                    _ => {
+                        let has_room = staged.len() + visible.len() < 8;
+                        prop_assert_eq!(producer.push(value), has_room);
+                        staged.extend(has_room.then_some(value));
+                    }
+                }
+                prop_assert_eq!(producer.len() as usize, staged.len() + visible.len());
+            }
+        }
+    }
+}

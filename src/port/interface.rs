@@ -1,0 +1,150 @@
+//! What the kernel knows of a network interface.
+
+use std::ffi::{CStr, c_int, c_short, c_ulong};
+use std::io;
+use std::net::Ipv4Addr;
+use std::os::fd::{AsRawFd, OwnedFd};
+
+use super::{PortError, sys};
+
+const ETHTOOL_GET_LINK: u32 = 0x0A;
+const ETHTOOL_GET_CHANNELS: u32 = 0x3C;
+
+/// Any thread may ask it: its socket stays in the namespace where the interface was found.
+pub struct Interface {
+    pub name: String,
+    pub index: u32,
+    socket: OwnedFd,
+}
+
+impl Interface {
+    pub fn find(name: &str) -> Result<Self, PortError> {
+        let socket = sys::socket(libc::AF_UNIX, libc::SOCK_DGRAM, 0)
+            .map_err(PortError::during("open a socket"))?;
+        let index = index_of(name).ok_or_else(|| PortError::NoSuchInterface {
+            interface: name.to_owned(),
+            existing: names(),
+        })?;
+        Ok(Self { name: name.to_owned(), index, socket })
+    }
+
+    pub fn ethernet_address(&self) -> Result<[u8; 6], PortError> {
+        let answer = self.ask(libc::SIOCGIFHWADDR, |_| ()).map_err(self.failed_to("query"))?;
+        // SAFETY: the union was zeroed, and any octets make a valid `sockaddr`.
+        let address = unsafe { answer.ifr_ifru.ifru_hwaddr };
+        if address.sa_family != libc::ARPHRD_ETHER {
+            return Err(PortError::NotEthernet { interface: self.name.clone() });
+        }
+        Ok(std::array::from_fn(|octet| address.sa_data[octet].to_ne_bytes()[0]))
+    }
+
+    pub fn mtu(&self) -> Result<usize, PortError> {
+        let answer = self.ask(libc::SIOCGIFMTU, |_| ()).map_err(self.failed_to("query"))?;
+        // SAFETY: the union was zeroed, and any octets make a valid integer.
+        Ok(unsafe { answer.ifr_ifru.ifru_mtu } as usize)
+    }
+
+    pub fn is_up(&self) -> bool {
+        self.has_flag(libc::IFF_UP)
+    }
+
+    /// Whether the kernel has noticed the carrier, which can take it a second.
+    pub fn is_running(&self) -> bool {
+        self.has_flag(libc::IFF_RUNNING)
+    }
+
+    pub fn has_carrier(&self) -> bool {
+        self.ethtool(ETHTOOL_GET_LINK).map_or_else(|_| self.is_running(), |[link, ..]| link != 0)
+    }
+
+    pub fn receive_queues(&self) -> u32 {
+        // A driver that does not tell is taken to have one.
+        let [.., receive_only, _, _, combined] =
+            self.ethtool(ETHTOOL_GET_CHANNELS).unwrap_or_default();
+        receive_only.saturating_add(combined).max(1)
+    }
+
+    pub fn bring_up(&self) -> Result<(), PortError> {
+        let up = self.flags().map_err(self.failed_to("query"))? | libc::IFF_UP as c_short;
+        self.ask(libc::SIOCSIFFLAGS, |request| request.ifr_ifru.ifru_flags = up)
+            .map(drop)
+            .map_err(self.failed_to("bring up"))
+    }
+
+    /// The address, if any, at which the host's own stack uses this interface.
+    pub fn host_address(&self) -> Option<Ipv4Addr> {
+        let socket = sys::socket(libc::AF_INET, libc::SOCK_DGRAM, 0).ok()?;
+        let over_ip = Self { name: String::new(), index: self.index, socket };
+        let answer = over_ip.ask(libc::SIOCGIFADDR, |_| ()).ok()?;
+        // SAFETY: the union was zeroed, and any octets make a valid `sockaddr`.
+        let port_and_address = unsafe { answer.ifr_ifru.ifru_addr }.sa_data;
+        Some(std::array::from_fn::<u8, 4, _>(|i| port_and_address[2 + i].to_ne_bytes()[0]).into())
+    }
+
+    /// For `map_err`. The verb is followed by the interface's name.
+    pub fn failed_to(&self, verb: &str) -> impl FnOnce(io::Error) -> PortError + use<> {
+        PortError::during(format!("{verb} {}", self.name))
+    }
+
+    fn has_flag(&self, flag: c_int) -> bool {
+        self.flags().is_ok_and(|flags| c_int::from(flags) & flag != 0)
+    }
+
+    fn flags(&self) -> io::Result<c_short> {
+        let answer = self.ask(libc::SIOCGIFFLAGS, |_| ())?;
+        // SAFETY: the union was zeroed, and any octets make a valid integer.
+        Ok(unsafe { answer.ifr_ifru.ifru_flags })
+    }
+
+    /// Only for commands that answer in at most eight words.
+    fn ethtool(&self, command: u32) -> io::Result<[u32; 8]> {
+        let mut words = [command, 0, 0, 0, 0, 0, 0, 0, 0];
+        let data = words.as_mut_ptr().cast();
+        self.ask(libc::SIOCETHTOOL, |request| request.ifr_ifru.ifru_data = data)?;
+        let [_, answer @ ..] = words;
+        Ok(answer)
+    }
+
+    fn ask(
+        &self,
+        command: c_ulong,
+        prepare: impl FnOnce(&mut libc::ifreq),
+    ) -> io::Result<libc::ifreq> {
+        let socket = self.socket.as_raw_fd();
+        // SAFETY: zeros make a valid `ifreq`.
+        let mut request: libc::ifreq = unsafe { std::mem::zeroed() };
+        // The name is looked up each time, since it may have changed or passed to another card.
+        request.ifr_ifru.ifru_ifindex = self.index as c_int;
+        // SAFETY: the command reads and writes one `ifreq`.
+        sys::check(unsafe { libc::ioctl(socket, libc::SIOCGIFNAME as _, &raw mut request) })?;
+        prepare(&mut request);
+        // SAFETY: so does each command in this file, and the buffer of `ethtool` outlives the call.
+        sys::check(unsafe { libc::ioctl(socket, command as _, &raw mut request) })?;
+        Ok(request)
+    }
+}
+
+fn index_of(name: &str) -> Option<u32> {
+    // The kernel would read "eth0:1" as "eth0".
+    let name = std::ffi::CString::new(name).ok().filter(|_| !name.contains(':'))?;
+    // SAFETY: `name` ends in a zero.
+    Some(unsafe { libc::if_nametoindex(name.as_ptr()) }).filter(|&index| index != 0)
+}
+
+fn names() -> Vec<String> {
+    let mut names = Vec::new();
+    // SAFETY: the list is null or ends in an entry with a null name. It is read only up to that
+    // entry, and freed once, afterwards.
+    unsafe {
+        let list = libc::if_nameindex();
+        if !list.is_null() {
+            let mut entry = list;
+            while !(*entry).if_name.is_null() {
+                names.push(CStr::from_ptr((*entry).if_name).to_string_lossy().into_owned());
+                entry = entry.add(1);
+            }
+            libc::if_freenameindex(list);
+        }
+    }
+    names
+}
