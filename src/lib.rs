@@ -1,6 +1,33 @@
 //! A kernel-bypass gateway between industrial Ethernet networks.
+//!
+//! The `cyclegate` program is the usual way to run it. This library loads the same configuration,
+//! runs the gateway inside another program, and reads and writes its signals.
+//!
+//! ```
+//! use std::time::Duration;
+//!
+//! use cyclegate::{Config, Simulation, Value};
+//!
+//! let config = Config::load("examples/profinet-to-powerlink.toml")?;
+//! let simulation = Simulation::start(&config)?;
+//!
+//! // The simulated PLC sets its output, and the simulated node loops it back.
+//! let peers = simulation.peers();
+//! peers.write("plc.coils", Value::Integer(42))?;
+//! for _ in 0..3000 {
+//!     if peers.read("plc.sensors")?.value == Value::Integer(42) {
+//!         break;
+//!     }
+//!     std::thread::sleep(Duration::from_millis(10));
+//! }
+//! assert_eq!(peers.read("plc.sensors")?.value, Value::Integer(42));
+//! # Ok::<(), cyclegate::Error>(())
+//! ```
 
 // Imports point down this list, never up.
+mod api;
+mod cli;
+
 mod sim;
 
 mod gateway;
@@ -24,6 +51,11 @@ mod port;
 
 mod ring;
 mod time;
+
+pub use api::{Config, Error, Gateway, Reading, Simulation};
+#[doc(hidden)]
+pub use cli::main;
+pub use signal::Value;
 
 /// The crate's insides, for its own tests and benchmarks. Nothing here is promised.
 #[cfg(feature = "unstable")]

@@ -6,17 +6,19 @@ mod roles;
 mod routes;
 mod runtime;
 mod source;
+mod summary;
 
 use std::collections::HashMap;
 use std::path::Path;
 
 pub use diagnostics::{Diagnostic, Diagnostics};
-pub use runtime::{DriverChoice, Idle, Runtime};
+pub use runtime::{Idle, Runtime};
+pub use summary::{NetworkSummary, Summary};
 use toml::de::DeTable;
 
 use crate::role::NetworkModel;
 use crate::settings::{Problems, Section};
-use crate::signal::{Direction, Exchange, Place, Route};
+use crate::signal::{Direction, Exchange, Origin, Place, Route, Signal};
 
 const FORMAT_VERSION: u32 = 1;
 
@@ -86,6 +88,23 @@ impl Config {
     /// Finds a signal by its full name, or as a route spells it.
     pub fn signal(&self, name: &str) -> Option<(Place, Direction)> {
         self.signals.get(name).copied()
+    }
+
+    /// All networks' signals of one direction with their full names, but for the status signals.
+    pub fn process_data(&self, direction: Direction) -> impl Iterator<Item = (String, &Signal)> {
+        self.networks.iter().flat_map(move |network| {
+            let signals = network.model.signals().iter();
+            signals
+                .filter(move |signal| {
+                    signal.direction == direction && signal.origin != Origin::Status
+                })
+                .map(|signal| (format!("{}.{}", network.name, signal.name), signal))
+        })
+    }
+
+    /// Whether a route writes to any bit of the place.
+    pub fn is_fed(&self, place: &Place) -> bool {
+        self.routes.iter().any(|named| named.route.to.overlaps(place))
     }
 
     pub fn compile(&self) -> Exchange {

@@ -3,17 +3,10 @@
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 
+use crate::port::Driver;
 use crate::settings::{Item, Section};
 
 const DEFAULT_HTTP_PORT: u16 = 9464;
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum DriverChoice {
-    #[default]
-    Auto,
-    Xdp,
-    Packet,
-}
 
 /// What the poll loop does when it finds no work.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -25,7 +18,7 @@ pub enum Idle {
 
 #[derive(Clone, Debug)]
 pub struct Runtime {
-    pub driver: DriverChoice,
+    pub driver: Driver,
     pub idle: Idle,
     /// Empty leaves the choice to the gateway.
     pub cores: Vec<usize>,
@@ -36,7 +29,7 @@ pub struct Runtime {
 impl Default for Runtime {
     fn default() -> Self {
         Self {
-            driver: DriverChoice::default(),
+            driver: Driver::default(),
             idle: Idle::default(),
             cores: Vec::new(),
             listen: (Ipv4Addr::LOCALHOST, DEFAULT_HTTP_PORT).into(),
@@ -50,11 +43,7 @@ pub(super) fn read(root: &Section<'_>) -> Runtime {
     let Some(section) = root.optional("gateway").and_then(|item| item.section()) else {
         return default;
     };
-    let drivers = [
-        ("auto", DriverChoice::Auto),
-        ("xdp", DriverChoice::Xdp),
-        ("packet", DriverChoice::Packet),
-    ];
+    let drivers = [("auto", Driver::Auto), ("xdp", Driver::Xdp), ("packet", Driver::Packet)];
     let idles = [("spin", Idle::Spin), ("sleep", Idle::Sleep)];
     let cores = section.optional("cores").and_then(|item| item.list()).unwrap_or_default();
     let runtime = Runtime {

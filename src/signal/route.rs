@@ -10,6 +10,15 @@ pub struct Place {
     pub field: Field,
 }
 
+impl Place {
+    pub fn overlaps(&self, other: &Self) -> bool {
+        let (bits, other_bits) = (self.field.bits(), other.field.bits());
+        (self.network, self.block) == (other.network, other.block)
+            && bits.start < other_bits.end
+            && other_bits.start < bits.end
+    }
+}
+
 /// What the destination gets while the source is bad.
 #[derive(Clone, Debug, PartialEq)]
 pub enum OnFault {

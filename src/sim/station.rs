@@ -209,7 +209,7 @@ fn boot(
         };
         let role = network.model.start(&station).expect("the role reads what it stored");
         let (port, wire) = memory::pair();
-        let span = tracing::info_span!("network", name = network.name);
+        let span = tracing::info_span!("network", name = %network.name);
         (Attachment { port: Box::new(port), role, span }, wire)
     };
     let (attachments, wires) = config.networks.iter().enumerate().map(attach).unzip();

@@ -1,0 +1,70 @@
+//! Which core the poll loop gets, and keeping the other threads off it.
+
+use core_affinity::CoreId;
+use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
+
+use super::StartError;
+use crate::config::{Idle, Runtime};
+
+/// A loop that spins always gets a core: an isolated one if the host has any, else the last.
+pub fn choose_core(runtime: &Runtime) -> Result<Option<usize>, StartError> {
+    let allowed = core_affinity::get_core_ids().unwrap_or_default();
+    let mut usable: Vec<usize> = allowed.iter().map(|core| core.id).collect();
+    usable.extend(isolated_cores().into_iter().filter(|&core| can_run_on(core)));
+    if let Some(&core) = runtime.cores.iter().find(|&&core| !can_run_on(core)) {
+        return Err(StartError::Core { core, usable });
+    }
+    if let [first, _, ..] = runtime.cores[..] {
+        tracing::warn!("one poll loop serves all networks, so only core {first} is used");
+    }
+    let fallback = usable.last().filter(|_| runtime.idle == Idle::Spin);
+    Ok(runtime.cores.first().or(fallback).copied())
+}
+
+pub(super) fn pin_to(core: usize) -> bool {
+    core < CpuSet::MAX_CPU && core_affinity::set_for_current(CoreId { id: core })
+}
+
+/// Threads that the calling one starts later keep off the core too.
+pub fn keep_off(core: usize) {
+    if let Ok(mut cores) = sched_getaffinity(None) {
+        cores.unset(core);
+        // It fails when no other core is left, and then the core has to be shared.
+        let _ = sched_setaffinity(None, &cores);
+    }
+}
+
+/// Isolated cores are in no thread's inherited mask, so only trying tells.
+fn can_run_on(core: usize) -> bool {
+    let trial = std::thread::Builder::new().spawn(move || pin_to(core));
+    trial.is_ok_and(|thread| thread.join().unwrap_or(false))
+}
+
+fn isolated_cores() -> Vec<usize> {
+    parse_list(&std::fs::read_to_string("/sys/devices/system/cpu/isolated").unwrap_or_default())
+        .unwrap_or_default()
+}
+
+/// Reads the kernel's notation for a set of cores, such as `1,4-6`.
+pub fn parse_list(text: &str) -> Option<Vec<usize>> {
+    let range = |part: &str| {
+        let (first, last) = part.split_once('-').unwrap_or((part, part));
+        let (first, last): (u16, u16) = (first.trim().parse().ok()?, last.trim().parse().ok()?);
+        (first <= last).then_some(usize::from(first)..=usize::from(last))
+    };
+    let ranges: Option<Vec<_>> = text.split(',').map(range).collect();
+    Some(ranges?.into_iter().flatten().take(CpuSet::MAX_CPU).collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn core_lists_follow_the_kernel_notation() {
+        assert_eq!(parse_list("1,4-6\n"), Some(vec![1, 4, 5, 6]));
+        for wrong in ["", "\n", "a", "3-1", "1,,2", "-1"] {
+            assert_eq!(parse_list(wrong), None, "{wrong}");
+        }
+    }
+}

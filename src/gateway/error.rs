@@ -1,0 +1,38 @@
+//! What can go wrong with a gateway, each with what to do about it.
+
+use std::io;
+use std::net::SocketAddr;
+use std::path::PathBuf;
+
+use crate::port::PortError;
+
+#[derive(Debug, thiserror::Error)]
+pub enum StartError {
+    /// One line for each network whose port did not open.
+    #[error("{}", .0.iter().map(|(network, error)| format!("network `{network}`: {error}")).collect::<Vec<_>>().join("\n"))]
+    Ports(Vec<(String, PortError)>),
+    #[error("cannot make virtual links: {0}")]
+    VirtualLinks(PortError),
+    #[error("cannot run on core {core}; choose one of {usable:?} with --cores")]
+    Core { core: usize, usable: Vec<usize> },
+    #[error("cannot listen on {address}: {error}; name another address with --listen")]
+    Listen { address: SocketAddr, error: io::Error },
+    #[error("cannot use {}: {error}; mend it, or name another folder with --state-dir", path.display())]
+    State { path: PathBuf, error: io::Error },
+    #[error("cannot write {}: {error}", path.display())]
+    Capture { path: PathBuf, error: io::Error },
+    #[error("the host is out of resources: {0}")]
+    Resources(#[from] io::Error),
+}
+
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+pub enum SignalError {
+    #[error("there is no signal `{0}`; `cyclegate check` lists them")]
+    Unknown(String),
+    #[error("`{0}` gets its value from its network or from a route, so it cannot be written")]
+    Driven(String),
+    #[error("`{name}` takes {values}")]
+    WrongValue { name: String, values: String },
+    #[error("the gateway has stopped")]
+    Stopped,
+}

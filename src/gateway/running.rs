@@ -1,0 +1,100 @@
+//! A gateway while it runs.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::SignalError;
+use super::threads::Threads;
+use crate::config::Config;
+use crate::control::Command;
+use crate::dataplane::Request;
+use crate::ops::{Board, PlaneClient, Snapshot};
+use crate::ring::Sender;
+use crate::role::Disturbance;
+use crate::signal::{Direction, Images, Place, Value};
+
+/// Enough for a peer to get its fault values in spite of a lost frame or two.
+const FAREWELL_CYCLES: u32 = 8;
+const FAREWELL: std::ops::RangeInclusive<Duration> =
+    Duration::from_millis(100)..=Duration::from_secs(4);
+
+/// Dropping it gives the peers their fault values, closes its connections and frees its ports.
+pub struct Gateway {
+    pub(super) config: Arc<Config>,
+    pub(super) board: Arc<Board>,
+    pub(super) data_plane: Arc<PlaneClient>,
+    pub(super) commands: Sender<Command>,
+    pub(super) blank_images: Images,
+    pub(super) threads: Threads,
+}
+
+/// Every signal as it was at one moment.
+pub struct Readings<'a> {
+    config: &'a Config,
+    images: Images,
+}
+
+impl Readings<'_> {
+    /// The value, and whether it is good.
+    pub fn get(&self, name: &str) -> Result<(Value, bool), SignalError> {
+        let (place, _) = find(self.config, name)?;
+        Ok((self.images.value(&place), self.images.is_good(&place)))
+    }
+}
+
+fn find(config: &Config, name: &str) -> Result<(Place, Direction), SignalError> {
+    config.signal(name).ok_or_else(|| SignalError::Unknown(name.into()))
+}
+
+impl Gateway {
+    pub fn config(&self) -> &Config {
+        &self.config
+    }
+
+    pub fn snapshot(&self) -> Arc<Snapshot> {
+        self.board.latest()
+    }
+
+    /// Whether one of its threads has ended, which ends them all.
+    pub fn has_failed(&self) -> bool {
+        self.threads.have_stopped()
+    }
+
+    pub fn readings(&self) -> Result<Readings<'_>, SignalError> {
+        match self.data_plane.call(Request::CopyImages(self.blank_images.clone())) {
+            Some(Request::CopyImages(images)) => Ok(Readings { config: &self.config, images }),
+            _ => Err(SignalError::Stopped),
+        }
+    }
+
+    /// Sets a signal that the gateway sends and no route feeds.
+    pub fn write(&self, name: &str, value: Value) -> Result<(), SignalError> {
+        let (place, direction) = find(&self.config, name)?;
+        if direction == Direction::Incoming || self.config.is_fed(&place) {
+            return Err(SignalError::Driven(name.into()));
+        }
+        if !place.field.accepts(&value) {
+            let values = place.field.data_type.values_in_words();
+            return Err(SignalError::WrongValue { name: name.into(), values });
+        }
+        self.data_plane.call(Request::Write(place, value)).map(drop).ok_or(SignalError::Stopped)
+    }
+
+    pub fn disturb(&self, network: usize, disturbance: Disturbance) {
+        // The ring fills only once the control plane has ended.
+        let _ = self.commands.push(Command::Disturb { network, disturbance });
+    }
+}
+
+impl Drop for Gateway {
+    fn drop(&mut self) {
+        let cycles = self.config.networks.iter().map(|network| network.model.budget().cycle);
+        let pause = cycles.max().unwrap_or_default() * FAREWELL_CYCLES;
+        let pause = pause.clamp(*FAREWELL.start(), *FAREWELL.end());
+        if self.data_plane.call(Request::Seal).is_some() {
+            std::thread::sleep(pause);
+            let _ = self.commands.push(Command::ShutDown);
+            std::thread::sleep(pause);
+        }
+    }
+}

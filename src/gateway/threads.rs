@@ -1,0 +1,124 @@
+//! The threads of one gateway, which stop together.
+
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use super::cores;
+use crate::control::{self, ControlPlane};
+use crate::dataplane::DataPlane;
+use crate::port::idle::{self, Doorbell, Sleeper};
+use crate::time::{Clock, SystemClock};
+
+pub struct Threads {
+    stop: Arc<AtomicBool>,
+    /// The poll loop's core.
+    core: Option<usize>,
+
+    handles: Vec<JoinHandle<()>>,
+}
+
+/// A gateway with a thread missing must fall silent, so that its peers' watchdogs trip.
+struct StopOnExit(Arc<AtomicBool>);
+
+impl Drop for StopOnExit {
+    fn drop(&mut self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+}
+
+impl Threads {
+    pub fn new(core: Option<usize>) -> Self {
+        Self { stop: Arc::default(), core, handles: Vec::new() }
+    }
+
+    pub fn stop_flag(&self) -> Arc<AtomicBool> {
+        Arc::clone(&self.stop)
+    }
+
+    pub fn have_stopped(&self) -> bool {
+        self.stop.load(Ordering::Relaxed)
+    }
+
+    /// Without a sleeper the loop spins.
+    pub fn start_data_plane(
+        &mut self,
+        mut plane: DataPlane,
+        clock: SystemClock,
+        mut sleeper: Option<Sleeper>,
+    ) -> io::Result<()> {
+        let core = self.core;
+        self.spawn("data-plane", move |stop| {
+            core.map(cores::pin_to);
+            idle::minimize_timer_slack();
+            while !stop.load(Ordering::Relaxed) {
+                let turn = plane.turn(&clock);
+                if let Some(sleeper) = sleeper.as_mut().filter(|_| !turn.busy) {
+                    // The control halves leave commands without ringing.
+                    sleeper.sleep((turn.deadline - clock.now()).min(control::TICK));
+                }
+            }
+        })
+    }
+
+    pub fn start_control_plane(
+        &mut self,
+        mut plane: ControlPlane,
+        clock: SystemClock,
+        doorbell: Option<Doorbell>,
+    ) -> io::Result<()> {
+        let turn = move |_: &mut ()| {
+            let deadline = plane.turn(clock.now());
+            if let Some(doorbell) = doorbell.as_ref().filter(|_| plane.has_frames_to_send()) {
+                doorbell.ring();
+            }
+            deadline - clock.now()
+        };
+        self.repeat("control-plane", (), turn, drop)
+    }
+
+    /// Calls `step`, pausing as long as it says, until the gateway stops; then calls `finish`.
+    pub fn repeat<T: Send + 'static>(
+        &mut self,
+        name: &str,
+        mut state: T,
+        mut step: impl FnMut(&mut T) -> Duration + Send + 'static,
+        finish: impl FnOnce(T) + Send + 'static,
+    ) -> io::Result<()> {
+        let core = self.core;
+        self.spawn(name, move |stop| {
+            if let Some(core) = core {
+                cores::keep_off(core);
+            }
+            while !stop.load(Ordering::Relaxed) {
+                std::thread::sleep(step(&mut state));
+            }
+            finish(state);
+        })
+    }
+
+    fn spawn(
+        &mut self,
+        name: &str,
+        work: impl FnOnce(&AtomicBool) + Send + 'static,
+    ) -> io::Result<()> {
+        let stop = StopOnExit(self.stop_flag());
+        // The thread logs wherever its starter does.
+        let log = tracing::dispatcher::get_default(Clone::clone);
+        let thread = std::thread::Builder::new().name(name.into());
+        let run = move || tracing::dispatcher::with_default(&log, move || work(&{ stop }.0));
+        self.handles.push(thread.spawn(run)?);
+        Ok(())
+    }
+}
+
+impl Drop for Threads {
+    fn drop(&mut self) {
+        self.stop.store(true, Ordering::Relaxed);
+        for handle in self.handles.drain(..) {
+            let _ = handle.join();
+        }
+    }
+}

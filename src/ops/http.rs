@@ -1,0 +1,154 @@
+//! A read-only HTTP server whose threads, memory and waiting are all bounded.
+
+use std::collections::VecDeque;
+use std::io::{self, Read, Write};
+use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
+use std::sync::Arc;
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+
+use super::{Board, Snapshot, Status, metrics};
+
+const MAX_CLIENTS: usize = 32;
+const MAX_REQUEST_LEN: usize = 16 * 1024;
+const MAX_HEADERS: usize = 100;
+const CLIENT_TIMEOUT: Duration = Duration::from_secs(10);
+const ACCEPT_WAIT: Duration = Duration::from_millis(50);
+const PLAIN_TEXT: &str = "text/plain; charset=utf-8";
+
+pub struct HttpServer {
+    listener: TcpListener,
+    /// Oldest first.
+    clients: VecDeque<Client>,
+}
+
+struct Client {
+    stream: Arc<TcpStream>,
+    thread: JoinHandle<()>,
+}
+
+impl Client {
+    fn dismiss(self) {
+        let _ = self.stream.shutdown(Shutdown::Both);
+        let _ = self.thread.join();
+    }
+}
+
+impl HttpServer {
+    pub fn bind(address: SocketAddr) -> io::Result<Self> {
+        let listener = TcpListener::bind(address)?;
+        listener.set_nonblocking(true)?;
+        tracing::info!("serving http://{}/metrics", listener.local_addr()?);
+        Ok(Self { listener, clients: VecDeque::new() })
+    }
+
+    /// Waits a moment for one client, and hands it to a thread of its own.
+    pub fn accept(&mut self, board: &Arc<Board>) {
+        let wait = Timespec::try_from(ACCEPT_WAIT).ok();
+        let _ = poll(&mut [PollFd::new(&self.listener, PollFlags::IN)], wait.as_ref());
+        self.clients.retain(|client| !client.thread.is_finished());
+        let stream = match self.listener.accept() {
+            Ok((stream, _)) => Arc::new(stream),
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => return,
+            // Out of descriptors, most likely, and the listener stays readable.
+            Err(_) => return std::thread::sleep(ACCEPT_WAIT),
+        };
+        // The oldest gives way, so that idle clients cannot lock a scraper out.
+        if self.clients.len() == MAX_CLIENTS {
+            self.clients.pop_front().map(Client::dismiss);
+        }
+        let (served, board) = (Arc::clone(&stream), Arc::clone(board));
+        let thread = std::thread::Builder::new().name("http-client".into()).spawn(move || {
+            // A client that goes away has only itself to blame.
+            let _ = serve(&served, &board);
+            let _ = served.shutdown(Shutdown::Both);
+        });
+        self.clients.extend(thread.ok().map(|thread| Client { stream, thread }));
+    }
+}
+
+impl Drop for HttpServer {
+    fn drop(&mut self) {
+        self.clients.drain(..).for_each(Client::dismiss);
+    }
+}
+
+struct Response {
+    status: &'static str,
+    content_type: &'static str,
+    body: String,
+}
+
+impl Response {
+    fn text(status: &'static str, line: impl Into<String>) -> Self {
+        Self { status, content_type: PLAIN_TEXT, body: line.into() + "\n" }
+    }
+}
+
+fn serve(mut stream: &TcpStream, board: &Board) -> io::Result<()> {
+    stream.set_read_timeout(Some(CLIENT_TIMEOUT))?;
+    stream.set_write_timeout(Some(CLIENT_TIMEOUT))?;
+    let (mut received, mut len) = (vec![0; MAX_REQUEST_LEN], 0);
+    let (response, with_body) = loop {
+        match stream.read(&mut received[len..])? {
+            0 => return Ok(()),
+            more => len += more,
+        }
+        let mut headers = [httparse::EMPTY_HEADER; MAX_HEADERS];
+        let mut request = httparse::Request::new(&mut headers);
+        let refusal = match request.parse(&received[..len]) {
+            Ok(httparse::Status::Partial) if len < MAX_REQUEST_LEN => continue,
+            Ok(httparse::Status::Partial) => {
+                let limit = format!("a request may have {MAX_REQUEST_LEN} octets");
+                Response::text("431 Request Header Fields Too Large", limit)
+            }
+            Err(error) => Response::text("400 Bad Request", error.to_string()),
+            Ok(_) if matches!(request.method, Some("GET" | "HEAD")) => {
+                let path = request.path.and_then(|target| target.split('?').next());
+                break (
+                    answer(path.unwrap_or("/"), &board.latest()),
+                    request.method == Some("GET"),
+                );
+            }
+            Ok(_) => Response::text("405 Method Not Allowed", "this server changes nothing"),
+        };
+        break (refusal, true);
+    };
+    let Response { status, content_type, body } = response;
+    let message = format!(
+        "HTTP/1.1 {status}\r\nContent-Type: {content_type}\r\nContent-Length: {}\r\n\
+         Allow: GET, HEAD\r\nCache-Control: no-store\r\nConnection: close\r\n\r\n{}",
+        body.len(),
+        if with_body { &body } else { "" },
+    );
+    stream.write_all(message.as_bytes())?;
+    // Closing over unread input would reset the connection before the client has the answer.
+    stream.shutdown(Shutdown::Write)?;
+    io::copy(&mut stream.take(4 * MAX_REQUEST_LEN as u64), &mut io::sink()).map(drop)
+}
+
+fn answer(path: &str, snapshot: &Snapshot) -> Response {
+    const OK: &str = "200 OK";
+    const UNAVAILABLE: &str = "503 Service Unavailable";
+    match (path, snapshot.stuck_plane()) {
+        ("/metrics", _) => Response {
+            status: OK,
+            content_type: metrics::CONTENT_TYPE,
+            body: metrics::render(snapshot),
+        },
+        ("/api/status", _) => {
+            let json =
+                serde_json::to_string_pretty(&Status::of(snapshot)).expect("its keys are text");
+            Response { content_type: "application/json", ..Response::text(OK, json) }
+        }
+        ("/healthz" | "/readyz", Some(plane)) => {
+            Response::text(UNAVAILABLE, format!("the {plane} plane is stuck"))
+        }
+        ("/healthz", None) => Response::text(OK, "ok"),
+        ("/readyz", None) if snapshot.is_ready() => Response::text(OK, "ready"),
+        ("/readyz", None) => Response::text(UNAVAILABLE, snapshot.why_not_ready()),
+        _ => Response::text("404 Not Found", "try /metrics, /healthz, /readyz or /api/status"),
+    }
+}

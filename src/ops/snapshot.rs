@@ -1,0 +1,95 @@
+//! The latest picture of a running gateway, from which every report is made.
+
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use crate::control::NetworkReport;
+use crate::net::{DropReason, MacAddress};
+use crate::port::PortSample;
+use crate::role::NetworkStats;
+
+/// A plane that has been silent this long is stuck.
+const PATIENCE: Duration = Duration::from_secs(2);
+
+#[derive(Clone, Debug)]
+pub struct Snapshot {
+    pub started: Instant,
+    pub data_plane_seen: Instant,
+    pub control_plane_seen: Instant,
+    /// The core that the poll loop is pinned to.
+    pub core: Option<usize>,
+    pub networks: Vec<NetworkSnapshot>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct NetworkSnapshot {
+    pub name: String,
+    pub protocol: &'static str,
+    pub role: &'static str,
+    pub interface: String,
+    pub driver: &'static str,
+    pub mac: MacAddress,
+    pub port: PortSample,
+    pub stats: NetworkStats,
+    pub control: NetworkReport,
+}
+
+impl Snapshot {
+    pub fn stuck_plane(&self) -> Option<&'static str> {
+        [("data", self.data_plane_seen), ("control", self.control_plane_seen)]
+            .into_iter()
+            .find_map(|(plane, seen)| (seen.elapsed() > PATIENCE).then_some(plane))
+    }
+
+    pub fn is_ready(&self) -> bool {
+        self.stuck_plane().is_none() && self.networks.iter().all(NetworkSnapshot::is_ready)
+    }
+
+    /// A line for each network and peer without process data.
+    pub fn why_not_ready(&self) -> String {
+        let mut lines = Vec::new();
+        for network in self.networks.iter().filter(|network| !network.is_ready()) {
+            let status = &network.control.status;
+            let state = if network.port.link_up { status.state } else { "no link" };
+            lines.push(format!("{}: {state}", network.name));
+            for peer in status.peers.iter().filter(|peer| !peer.connected) {
+                let cause = peer.last_error.as_deref().unwrap_or(peer.state);
+                lines.push(format!("{}.{}: {cause}", network.name, peer.name));
+            }
+        }
+        lines.join("\n")
+    }
+}
+
+impl NetworkSnapshot {
+    pub fn is_ready(&self) -> bool {
+        self.port.link_up && self.control.status.ready
+    }
+
+    /// Every frame that was dropped on its way in or out, wherever that happened.
+    pub fn drops(&self) -> Vec<(&'static str, u64)> {
+        let in_planes = |&reason: &DropReason| {
+            (reason.label(), self.stats.drops.of(reason) + self.control.drops.of(reason))
+        };
+        let limited = self.port.filter.iter().map(|class| class.limited).sum();
+        let in_kernel = [("rate_limited", limited), ("kernel", self.port.kernel_drops)];
+        DropReason::ALL.iter().map(in_planes).chain(in_kernel).collect()
+    }
+}
+
+/// Where the monitor posts snapshots. A reader holds the lock only to clone a pointer.
+pub struct Board(Mutex<Arc<Snapshot>>);
+
+impl Board {
+    pub fn new(snapshot: Snapshot) -> Self {
+        Self(Mutex::new(Arc::new(snapshot)))
+    }
+
+    pub fn post(&self, snapshot: Snapshot) {
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Arc::new(snapshot);
+    }
+
+    pub fn latest(&self) -> Arc<Snapshot> {
+        Arc::clone(&self.0.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+}

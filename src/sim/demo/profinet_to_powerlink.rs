@@ -1,0 +1,67 @@
+//! A PLC's outputs come back through two POWERLINK nodes; then each side fails and returns.
+
+use std::time::Instant;
+
+use super::{DemoRun, Expectation, Failure};
+use crate::role::Disturbance;
+use crate::signal::Value;
+
+const VALVES: usize = 0;
+const SENSORS_ON_FAULT: u8 = 0xEE;
+
+pub fn script(run: &mut DemoRun<'_>) -> Result<(), Failure> {
+    run.step("start-up", |run| {
+        run.expect_ready()?;
+        Ok("the PLC is connected and both nodes are operational".into())
+    })?;
+    run.step("values", |run| {
+        let (start, mut rounds) = (Instant::now(), 0_u32);
+        while rounds == 0 || start.elapsed() < run.duration {
+            rounds += 1;
+            // Every octet differs, so that a wrong byte order would show at the node.
+            round_trip(run, rounds as u8, (rounds as i32).wrapping_mul(-0x0102_0305))?;
+        }
+        Ok(format!("{rounds} sets of outputs reached the nodes and came back as inputs"))
+    })?;
+    run.step("node fails", |run| {
+        run.disturb("io", Disturbance::PowerOff { peer: VALVES })?;
+        run.set("plc.target_velocity", 1500)?;
+        run.expect(&[
+            ("plc.sensors", Value::Integer(SENSORS_ON_FAULT.into()), false),
+            ("plc.valves_online", Value::Bool(false), true),
+            good("plc.velocity", 1500),
+        ])?;
+        Ok("the PLC sees that node's fault value, marked bad; the other node stays good".into())
+    })?;
+    run.step("node returns", |run| {
+        run.disturb("io", Disturbance::PowerOn { peer: VALVES })?;
+        round_trip(run, 0x5A, 3000)?;
+        Ok("it is configured again, and its values flow".into())
+    })?;
+    run.step("PLC stops", |run| {
+        run.disturb("plc", Disturbance::StopProgram)?;
+        run.expect(&[good("io.valves.coils", 0), good("io.drive.target_velocity", 0)])?;
+        Ok("both nodes' outputs are cleared".into())
+    })?;
+    run.step("PLC runs", |run| {
+        run.disturb("plc", Disturbance::RunProgram)?;
+        round_trip(run, 0xA5, -3000)?;
+        run.expect_ready()?;
+        Ok("values flow again".into())
+    })
+}
+
+fn round_trip(run: &DemoRun<'_>, coils: u8, velocity: i32) -> Result<(), Failure> {
+    run.set("plc.coils", coils)?;
+    run.set("plc.target_velocity", velocity)?;
+    run.expect(&[
+        good("io.valves.coils", coils),
+        good("io.drive.target_velocity", velocity),
+        good("plc.sensors", coils),
+        good("plc.velocity", velocity),
+    ])
+}
+
+fn good(signal: &'static str, value: impl Into<i128>) -> Expectation {
+    (signal, Value::Integer(value.into()), true)
+}

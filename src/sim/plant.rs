@@ -1,0 +1,83 @@
+//! A gateway and its simulated peers in one process, in real time.
+
+use std::sync::Arc;
+
+use super::peers_of;
+use crate::config::Config;
+use crate::gateway::{Gateway, Links, Options, StartError, keep_off};
+use crate::port::{Driver, lab};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Wiring {
+    /// Veth pairs where the process may make them, else memory.
+    Best,
+    /// Veth pairs in a private network namespace.
+    Veth(Driver),
+    Memory,
+}
+
+pub struct PlantOptions {
+    pub wiring: Wiring,
+    pub gateway: Options,
+}
+
+/// The gateway stops first, while its peers still listen.
+pub struct Plant {
+    pub gateway: Gateway,
+    pub peers: Gateway,
+}
+
+impl Plant {
+    /// No frame leaves the process's own links, whichever interfaces the configuration names.
+    pub fn start(config: Arc<Config>, options: PlantOptions) -> Result<Self, StartError> {
+        let mut peers = peers_of(&config, |_| true);
+        for (network, number) in peers.networks.iter_mut().zip(0..) {
+            // Both ends of a pair share a namespace, so the names must differ from the gateway's.
+            let names = (number..).step_by(16).map(|number: u32| format!("peer{number}"));
+            let mut free =
+                names.filter(|name| config.networks.iter().all(|n| n.interface != *name));
+            network.interface = free.next().unwrap_or_default();
+        }
+        let in_memory = || Links::in_memory(config.networks.len());
+        let [gateway_links, peer_links] = match options.wiring {
+            Wiring::Memory => in_memory()?,
+            Wiring::Veth(driver) => over_veth(&config, &peers, driver)?,
+            Wiring::Best => over_veth(&config, &peers, Driver::Auto).or_else(|why_not| {
+                if rustix::process::geteuid().is_root() {
+                    tracing::warn!("using links in memory: {why_not}");
+                }
+                in_memory()
+            })?,
+        };
+        let core = options.gateway.core;
+        let gateway = Gateway::start(config, gateway_links, options.gateway)?;
+        // On a thread of its own, so that the caller keeps its cores.
+        let start = || {
+            core.map(keep_off);
+            quietly(|| start_peers(peers, peer_links))
+        };
+        let peers = std::thread::scope(|scope| scope.spawn(start).join());
+        Ok(Self { gateway, peers: peers.unwrap_or_else(|panic| std::panic::resume_unwind(panic))? })
+    }
+}
+
+/// Peers sleep when idle and store nothing.
+pub fn start_peers(peers: Config, links: Links) -> Result<Gateway, StartError> {
+    Gateway::start(Arc::new(peers), links, Options::default())
+}
+
+/// Keeps the peers' side of each event out of the gateway's log.
+fn quietly<T>(work: impl FnOnce() -> T) -> T {
+    tracing::subscriber::with_default(tracing::subscriber::NoSubscriber::new(), work)
+}
+
+fn over_veth(config: &Config, peers: &Config, driver: Driver) -> Result<[Links; 2], StartError> {
+    let open = || {
+        for (ours, theirs) in config.networks.iter().zip(&peers.networks) {
+            lab::add_veth_pair(&ours.interface, &theirs.interface)
+                .map_err(StartError::VirtualLinks)?;
+        }
+        Ok([Links::open(config, driver)?, quietly(|| Links::open(peers, driver))?])
+    };
+    lab::in_private_namespace(open).map_err(StartError::VirtualLinks)?
+}
