@@ -1,4 +1,4 @@
-//! This test program again, as a process that opens one port and can be killed or lack privileges.
+//! This test program again, as a process that opens ports and can be killed or lack privileges.
 
 use std::io::{BufRead, BufReader, Read};
 use std::os::unix::fs::PermissionsExt;
@@ -11,23 +11,28 @@ use tempfile::TempDir;
 
 use crate::bench::{UNLIMITED, pool_for};
 
-const ARGUMENT: &str = "--hold-port";
+pub const XDP_CAPABILITIES: &str = "+net_raw,+net_admin,+bpf";
+const ARGUMENT: &str = "--hold-ports";
 
-/// Logs, prints the outcome, and holds the port on `a` until standard input closes.
+/// Logs, prints the modes or the error, and holds the ports until standard input closes.
 pub fn run_if_asked() {
     let arguments: Vec<_> = env::args().collect();
-    let driver = match &arguments[1..] {
-        [flag, driver] if flag == ARGUMENT && driver == "Auto" => Driver::Auto,
-        [flag, driver] if flag == ARGUMENT && driver == "Xdp" => Driver::Xdp,
-        [flag, driver] if flag == ARGUMENT && driver == "Packet" => Driver::Packet,
+    let arguments: Vec<_> = arguments.iter().map(String::as_str).collect();
+    let (driver, interfaces) = match &arguments[..] {
+        [_, ARGUMENT, "Auto", interfaces @ ..] => (Driver::Auto, interfaces),
+        [_, ARGUMENT, "Xdp", interfaces @ ..] => (Driver::Xdp, interfaces),
+        [_, ARGUMENT, "Packet", interfaces @ ..] => (Driver::Packet, interfaces),
         _ => return,
     };
     tracing_subscriber::fmt().init();
-    let opened = PortOpener::new(pool_for(&["a"]), driver).open("a", UNLIMITED);
-    match &opened {
-        Ok(open) => println!("outcome: {}", open.mode),
-        Err(error) => println!("outcome: {error}"),
-    }
+    let mut opener = PortOpener::new(pool_for(interfaces), driver);
+    let opened: Result<Vec<_>, _> =
+        interfaces.iter().map(|name| opener.open(name, UNLIMITED)).collect();
+    let outcome = match &opened {
+        Ok(ports) => ports.iter().map(|open| open.mode).collect::<Vec<_>>().join(" "),
+        Err(error) => error.to_string(),
+    };
+    println!("outcome: {outcome}");
     let _ = std::io::stdin().read(&mut [0]);
     process::exit(0);
 }
@@ -41,8 +46,12 @@ pub struct Child {
 }
 
 impl Child {
-    /// `launcher` is the command line that the program is appended to.
     pub fn start(launcher: &str, driver: Driver) -> Self {
+        Self::holding(&["a"], launcher, driver)
+    }
+
+    /// `launcher` is the command line that the program is appended to.
+    pub fn holding(interfaces: &[&str], launcher: &str, driver: Driver) -> Self {
         // Another user may be unable to reach the build folder.
         let folder = tempfile::tempdir().unwrap();
         fs::set_permissions(&folder, fs::Permissions::from_mode(0o755)).unwrap();
@@ -57,6 +66,7 @@ impl Child {
             .args(words)
             .arg(&executable)
             .args([ARGUMENT, &format!("{driver:?}")])
+            .args(interfaces)
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
             .spawn()

@@ -4,11 +4,9 @@ use cyclegate::unstable::port::{Driver, FramePool, PortOpener, lab};
 use libtest_mimic::Trial;
 
 use crate::bench::*;
-use crate::child::Child;
+use crate::child::{Child, XDP_CAPABILITIES};
 use crate::in_lab;
 use crate::needs::trial;
-
-const XDP_CAPABILITIES: &str = "+net_raw,+net_admin,+bpf";
 
 pub fn all() -> Vec<Trial> {
     vec![

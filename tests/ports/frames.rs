@@ -1,17 +1,17 @@
 //! Frames cross intact, in place and without allocation.
 
-use std::collections::HashSet;
-
 use assert_no_alloc::assert_no_alloc;
 use cyclegate::unstable::port::{BATCH, Driver, FramePool, PortOpener, buffers_needed, lab};
 use libtest_mimic::Trial;
 
 use crate::bench::*;
+use crate::child::{Child, XDP_CAPABILITIES};
 use crate::in_lab;
 
 pub fn all() -> Vec<Trial> {
     let mut trials = vec![
-        in_lab("two_ports_share_one_umem_and_relay_in_place", &["ss"], relay_in_place),
+        in_lab("two_ports_share_one_umem", &["setpriv", "prlimit"], one_umem),
+        in_lab("a_frame_is_relayed_from_the_buffer_it_arrived_in", &[], relay_in_place),
         in_lab("every_queue_of_a_card_is_served", &["ip", "ethtool"], many_queues),
         in_lab("generic_xdp_serves_where_native_is_refused", &["ip"], generic_mode),
         in_lab("packet_port_drops_oversize_frames", &["ip"], oversize),
@@ -76,13 +76,15 @@ fn relay_in_place() {
         c.cache.take().is_some_and(|frame| frame.as_ptr() as usize / 2048 == buffer)
     });
     drop(hoard);
+}
 
-    // Not every kernel has the module that reports these sockets.
-    let report = std::process::Command::new("ss").args(["--xdp", "-ae"]).output().unwrap().stdout;
-    let report = String::from_utf8(report).unwrap();
-    let umems: Vec<_> = report.lines().filter(|line| line.contains("umem(")).collect();
-    let ids: HashSet<_> = umems.iter().map(|line| line.split(',').next()).collect();
-    assert!(ids.len() <= 1, "{report}");
+/// The kernel charges each UMEM to its user, and this limit has room for the 6 MiB pool only once.
+fn one_umem() {
+    let user = "--reuid=65533 --regid=65533 --clear-groups";
+    let capabilities = format!("--inh-caps={XDP_CAPABILITIES} --ambient-caps={XDP_CAPABILITIES}");
+    let launcher = format!("prlimit --memlock=8388608 setpriv {user} {capabilities}");
+    assert_eq!(pool_for(&["a", "b"]).available() * 2048, 6 << 20);
+    assert_eq!(Child::holding(&["a", "b"], &launcher, Driver::Xdp).outcome, "xdp-copy xdp-copy");
 }
 
 fn many_queues() {

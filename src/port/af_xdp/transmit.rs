@@ -8,7 +8,7 @@ use crate::port::{FRAME_LENGTHS, Frame, FrameCache, FramePool};
 
 /// The size of both rings. No more frames are under way, so neither can overflow.
 pub const CAPACITY: u32 = 256;
-/// In copy mode one kick sends at most 32 frames.
+/// In copy mode one kick sends at most 32 frames, and fewer on old kernels.
 const KICKS_PER_FLUSH: u32 = CAPACITY / 32 + 1;
 
 /// What came of asking the kernel to send.
