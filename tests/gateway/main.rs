@@ -1,0 +1,9 @@
+//! The whole gateway in virtual time, and its configuration.
+
+mod allocation;
+#[path = "../support/configs.rs"]
+mod configs;
+mod configuration;
+mod faults;
+mod values;
+mod wire;
