@@ -52,7 +52,7 @@ pub fn main(arguments: Arguments) -> Result<(), Failure> {
     let core = if spin { choose_core(&Runtime::default())? } else { None };
     let gateway = Options { spin, core, capture_dir: arguments.capture, ..Options::default() };
     let plant = Plant::start(Arc::new(demo.config()), PlantOptions { wiring, gateway })?;
-    core.map(keep_off);
+    keep_off(core);
 
     let mode = plant.gateway.snapshot().networks[0].driver;
     let (driver, links) = describe_links(mode);

@@ -26,8 +26,8 @@ pub(super) fn pin_to(core: usize) -> bool {
 }
 
 /// Threads that the calling one starts later keep off the core too.
-pub fn keep_off(core: usize) {
-    if let Ok(mut cores) = sched_getaffinity(None) {
+pub fn keep_off(core: Option<usize>) {
+    if let (Some(core), Ok(mut cores)) = (core, sched_getaffinity(None)) {
         cores.unset(core);
         // It fails when no other core is left, and then the core has to be shared.
         let _ = sched_setaffinity(None, &cores);

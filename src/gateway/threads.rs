@@ -89,9 +89,7 @@ impl Threads {
     ) -> io::Result<()> {
         let core = self.core;
         self.spawn(name, move |stop| {
-            if let Some(core) = core {
-                cores::keep_off(core);
-            }
+            cores::keep_off(core);
             while !stop.load(Ordering::Relaxed) {
                 std::thread::sleep(step(&mut state));
             }

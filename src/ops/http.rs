@@ -56,8 +56,10 @@ impl HttpServer {
             Err(_) => return std::thread::sleep(ACCEPT_WAIT),
         };
         // The oldest gives way, so that idle clients cannot lock a scraper out.
-        if self.clients.len() == MAX_CLIENTS {
-            self.clients.pop_front().map(Client::dismiss);
+        if self.clients.len() == MAX_CLIENTS
+            && let Some(oldest) = self.clients.pop_front()
+        {
+            oldest.dismiss();
         }
         let (served, board) = (Arc::clone(&stream), Arc::clone(board));
         let thread = std::thread::Builder::new().name("http-client".into()).spawn(move || {

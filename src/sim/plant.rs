@@ -53,7 +53,7 @@ impl Plant {
         let gateway = Gateway::start(config, gateway_links, options.gateway)?;
         // On a thread of its own, so that the caller keeps its cores.
         let start = || {
-            core.map(keep_off);
+            keep_off(core);
             quietly(|| start_peers(peers, peer_links))
         };
         let peers = std::thread::scope(|scope| scope.spawn(start).join());

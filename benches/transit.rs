@@ -1,0 +1,61 @@
+//! The transit time of full frames, as a running gateway measures it: from a frame's arrival until
+//! its values are ready to leave. As root it also runs over veth.
+
+#[path = "../tests/support/configs.rs"]
+mod configs;
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use cyclegate::unstable::config::{Config, Runtime};
+use cyclegate::unstable::gateway::{Options, choose_core, keep_off};
+use cyclegate::unstable::port::Driver;
+use cyclegate::unstable::sim::{Plant, PlantOptions, Wiring};
+
+const LENIENT: &str = "response_timeout = \"600us\"\ntolerated_losses = 200";
+
+fn main() {
+    // `cargo test` runs a benchmark without this flag, only to see that it works.
+    let measuring = std::env::args().any(|argument| argument == "--bench");
+    let duration = Duration::from_millis(if measuring { 10_000 } else { 200 });
+    let core = choose_core(&Runtime::default()).unwrap();
+    println!("Transit of 1,440-octet PROFINET frames and 1,435-octet PRes payloads at 1 ms, in µs");
+    println!(
+        "{:<10}{:<9}{:>8}{:>8}{:>8}{:>8}{:>12}",
+        "driver", "arrives", "frames", "p50", "p99", "p99.9", "jitter p99"
+    );
+    for wiring in [Wiring::Memory, Wiring::Veth(Driver::Xdp), Wiring::Veth(Driver::Packet)] {
+        let config = Arc::new(Config::parse("bench", &configs::full_frames(LENIENT)).unwrap());
+        let gateway = Options { spin: true, core, ..Options::default() };
+        match Plant::start(config, PlantOptions { wiring, gateway }) {
+            Ok(plant) => std::thread::scope(|scope| {
+                scope.spawn(|| {
+                    keep_off(core);
+                    measure(&plant, duration);
+                });
+            }),
+            Err(error) if wiring != Wiring::Memory => println!("{wiring:?} was not run: {error}"),
+            Err(error) => panic!("{error}"),
+        }
+    }
+}
+
+fn measure(plant: &Plant, duration: Duration) {
+    let start = Instant::now();
+    while !plant.gateway.snapshot().is_ready() {
+        assert!(start.elapsed().as_secs() < 120, "{}", plant.gateway.snapshot().why_not_ready());
+        std::thread::sleep(Duration::from_millis(100));
+    }
+    std::thread::sleep(duration);
+    for network in &plant.gateway.snapshot().networks {
+        let (transit, jitter) = (&network.stats.transit_time, &network.stats.cycle_jitter);
+        assert!(transit.count() > 0, "nothing crossed from {}", network.name);
+        let [p50, p99, p999] =
+            [0.5, 0.99, 0.999].map(|at| transit.quantile(at).as_secs_f64() * 1e6);
+        let (frames, jitter) = (transit.count(), jitter.quantile(0.99).as_secs_f64() * 1e6);
+        println!(
+            "{:<10}{:<9}{frames:>8}{p50:>8.2}{p99:>8.2}{p999:>8.2}{jitter:>12.1}",
+            network.driver, network.name
+        );
+    }
+}

@@ -1,0 +1,61 @@
+#!/bin/bash
+# Installs what the tests and linters need, and puts it on PATH. Source it from the project's root.
+# Debian packages go to the system; everything else stays in target/tools.
+
+tools=$PWD/target/tools
+export PATH="$tools/python/bin:$tools/bin:$PATH:/usr/sbin:/sbin"
+
+as_root() {
+    if [[ $EUID -eq 0 ]]; then "$@"; else sudo "$@"; fi
+}
+
+can_be_root() {
+    [[ $EUID -eq 0 ]] || { command -v sudo >/dev/null && sudo true; }
+}
+
+refresh_package_lists() {
+    [[ -n ${package_lists_are_fresh:-} ]] || as_root apt-get update -qq
+    package_lists_are_fresh=yes
+}
+
+install_packages() {
+    local package missing=()
+    for package in "$@"; do
+        dpkg-query -W -f '${Status}' "$package" 2>/dev/null | grep -q 'ok installed' || missing+=("$package")
+    done
+    if [[ ${#missing[@]} -gt 0 ]]; then
+        refresh_package_lists
+        as_root env DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends "${missing[@]}"
+    fi
+}
+
+# Unpacked rather than installed, since the package `prometheus` would start a server.
+unpack_promtool() {
+    command -v promtool >/dev/null && return
+    refresh_package_lists
+    local scratch package=prometheus
+    apt-cache show promtool 2>/dev/null | grep -q '^Version' && package=promtool
+    scratch=$(mktemp -d)
+    (cd "$scratch" && apt-get download -qq "$package" && dpkg-deb --extract ./*.deb .)
+    install -D "$scratch/usr/bin/promtool" "$tools/bin/promtool"
+    rm -r "$scratch"
+}
+
+install_python_tools() {
+    local wanted=tests/program/tools/requirements.txt installed=$tools/python/requirements.txt
+    cmp -s "$wanted" "$installed" && return
+    python3 -m venv --clear "$tools/python"
+    "$tools/python/bin/pip" install --quiet --disable-pip-version-check --requirement "$wanted"
+    cp "$wanted" "$installed"
+}
+
+if command -v apt-get >/dev/null && can_be_root; then
+    install_packages gcc libc6-dev linux-libc-dev clang llvm tshark iproute2 ethtool iputils-ping \
+        python3-venv shellcheck
+    unpack_promtool
+else
+    echo "Without apt and root nothing is installed; tests that lack a tool are reported as not run." >&2
+fi
+if python3 -c 'import ensurepip' 2>/dev/null; then
+    install_python_tools
+fi

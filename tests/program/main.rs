@@ -1,0 +1,21 @@
+//! The `cyclegate` program as users run it, beside tools and stacks that others wrote.
+//! Every link is in memory or in a private network namespace.
+
+mod commands;
+mod demo;
+mod http;
+mod interop;
+#[path = "../support/needs.rs"]
+mod needs;
+mod process;
+mod rig;
+
+use libtest_mimic::Arguments;
+
+fn main() {
+    let mut arguments = Arguments::from_args();
+    // Several gateways at once would starve each other on a small host.
+    arguments.test_threads.get_or_insert(1);
+    let trials = [commands::all, demo::all, http::all, interop::all];
+    libtest_mimic::run(&arguments, trials.iter().flat_map(|all| all()).collect()).exit();
+}

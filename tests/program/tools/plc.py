@@ -1,0 +1,72 @@
+"""A PLC made of profinet-py, which knows the gateway only from its GSDML.
+
+Usage: plc.py INTERFACE GSDML STATION_NAME ADDRESS
+
+It prints "connected", and then a line for each change of its first input or that input's IOPS.
+Each line of its standard input is a number for its first output octet, or "stop".
+"""
+
+import sys
+from contextlib import closing
+
+from profinet import IOCRSetup, ProfinetDevice, dcp, rpc
+from profinet.gsdml import load_gsdml
+from profinet.util import ethernet_socket, get_mac
+
+ALL_ETHERTYPES = 3
+
+
+def say(line):
+    print(line, flush=True)
+
+
+def give_address(interface, name, address):
+    with closing(ethernet_socket(interface, ALL_ETHERTYPES)) as link:
+        own_mac = get_mac(interface)
+        found = rpc.get_station_info(link, own_mac, name)
+        assert dcp.set_ip(link, own_mac, found.mac, address, "255.255.255.0", "0.0.0.0", True)
+
+
+def main(interface, gsdml, name, address):
+    slots = load_gsdml(gsdml).build_io_slots()
+    first_input = next((s.slot, s.subslot) for s in slots if s.input_length)
+    first_output = next((s.slot, s.subslot) for s in slots if s.output_length)
+    give_address(interface, name, address)
+
+    # 32 ms with a long watchdog, which Python keeps even on a busy host.
+    setup = IOCRSetup(
+        slots=slots,
+        send_clock_factor=32,
+        reduction_ratio=32,
+        watchdog_factor=30,
+        data_hold_factor=30,
+    )
+    device = ProfinetDevice.discover(name, interface)
+    cyclic = device.start_cyclic(setup, max_consecutive_timeouts=0)
+    say("connected")
+    say(f"order {device.read_im0().order_id.decode().strip()}")
+
+    shown = None
+
+    def show(*_):
+        nonlocal shown
+        data = cyclic.get_input_data(*first_input, allow_bad=True)
+        line = data and f"input {data[0]} {'good' if cyclic.is_input_good(*first_input) else 'bad'}"
+        if line and line != shown:
+            say(line)
+            shown = line
+
+    cyclic.on_input(show)
+    cyclic.on_input_status(show)
+    show()
+
+    for command in sys.stdin:
+        if command.strip() == "stop":
+            break
+        cyclic.set_output_data(*first_output, bytes([int(command)]))
+    cyclic.stop()
+    device.close()
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
