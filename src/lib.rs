@@ -39,6 +39,8 @@ mod dataplane;
 
 mod config;
 
+mod profinet;
+
 mod role;
 
 mod settings;
@@ -70,5 +72,6 @@ pub mod unstable {
     }
 
     open!(sim, gateway, ops, control, dataplane, config);
+    open!(profinet);
     open!(role, settings, signal, net, port, ring, time);
 }

@@ -2,6 +2,7 @@
 
 mod drop_reason;
 pub mod ethernet;
+pub mod ip;
 
 pub use drop_reason::DropReason;
 pub use ethernet::{EthernetFrame, MacAddress};

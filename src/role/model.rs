@@ -49,7 +49,7 @@ pub trait NetworkDraft {
     fn finish(self: Box<Self>, span: Span, problems: &Problems) -> Box<dyn NetworkModel>;
 }
 
-pub trait NetworkModel: Send + Sync {
+pub trait NetworkModel: std::any::Any + Send + Sync {
     /// Indexed by [`crate::signal::BlockId`].
     fn blocks(&self) -> Vec<Block>;
 

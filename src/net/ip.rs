@@ -1,0 +1,332 @@
+//! One network's own IPv4 stack: ARP, ping, reassembly and one UDP port, in bounded memory.
+
+use std::fmt;
+use std::net::{Ipv4Addr, SocketAddrV4};
+
+use smoltcp::iface::{Config, Interface, SocketHandle, SocketSet};
+use smoltcp::phy::{self, ChecksumCapabilities, DeviceCapabilities};
+use smoltcp::socket::udp;
+use smoltcp::wire::{
+    ArpOperation, ArpPacket, ArpRepr, EthernetAddress, IpAddress, IpCidr, IpProtocol, Ipv4Packet,
+    Ipv4Repr, UdpPacket, UdpRepr,
+};
+
+use super::ethernet::{EthernetHeader, HEADER_LEN};
+use super::{DropReason, EthernetFrame, MacAddress};
+use crate::time::Instant;
+
+pub const ETHERTYPE_IPV4: u16 = 0x0800;
+pub const ETHERTYPE_ARP: u16 = 0x0806;
+pub const BROADCAST: MacAddress = MacAddress([0xFF; 6]);
+
+const MTU: usize = 1500;
+const UDP_HEADER_LEN: usize = 8;
+const MAX_DATAGRAM_LEN: usize = 65_535;
+/// One datagram is reassembled at a time, so an unfinished one must not hold the place for long.
+const REASSEMBLY_TIMEOUT: smoltcp::time::Duration = smoltcp::time::Duration::from_secs(1);
+
+/// An address that a host may have, with its subnet and router.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct IpSettings {
+    address: Ipv4Addr,
+    prefix_len: u8,
+    gateway: Option<Ipv4Addr>,
+}
+
+impl IpSettings {
+    /// The error says in words what is wrong.
+    pub fn new(
+        address: Ipv4Addr,
+        prefix_len: u8,
+        gateway: Option<Ipv4Addr>,
+    ) -> Result<Self, &'static str> {
+        if prefix_len > 32 {
+            return Err("a prefix has at most 32 bits");
+        }
+        let settings = Self { address, prefix_len, gateway };
+        if !settings.is_host(address) {
+            return Err("no host can have this address");
+        }
+        if gateway.is_some_and(|gateway| !settings.is_host(gateway)) {
+            return Err("the gateway is no host of the address's subnet");
+        }
+        Ok(settings)
+    }
+
+    pub fn address(&self) -> Ipv4Addr {
+        self.address
+    }
+
+    pub fn prefix_len(&self) -> u8 {
+        self.prefix_len
+    }
+
+    pub fn netmask(&self) -> Ipv4Addr {
+        Ipv4Addr::from_bits(!u32::MAX.unbounded_shr(u32::from(self.prefix_len)))
+    }
+
+    pub fn gateway(&self) -> Option<Ipv4Addr> {
+        self.gateway
+    }
+
+    fn is_host(&self, address: Ipv4Addr) -> bool {
+        let mask = self.netmask();
+        let names_subnet = address == address & mask || address == address | !mask;
+        matches!(address.octets()[0], 1..=126 | 128..=223)
+            && address & mask == self.address & mask
+            && (self.prefix_len > 30 || !names_subnet)
+    }
+}
+
+impl fmt::Display for IpSettings {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{}/{}", self.address, self.prefix_len)
+    }
+}
+
+/// Datagrams go straight to the next hop from which the peer was heard. They never wait for ARP,
+/// so a peer that has gone cannot hold up those for another, and a replaced one is served at once.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct UdpPeer {
+    pub next_hop: MacAddress,
+    pub socket: SocketAddrV4,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Datagram {
+    pub from: UdpPeer,
+    pub payload: Vec<u8>,
+}
+
+/// Takes each whole Ethernet frame that the stack sends.
+pub type Transmit<'a> = &'a mut dyn FnMut(&[u8]);
+
+pub struct IpStack {
+    mac: MacAddress,
+    port: u16,
+    settings: Option<IpSettings>,
+    interface: Interface,
+    sockets: SocketSet<'static>,
+    socket: SocketHandle,
+}
+
+impl IpStack {
+    /// The stack is silent until it is given an address. `mac` is not a multicast address.
+    pub fn new(mac: MacAddress, port: u16) -> Self {
+        let config = Config::new(EthernetAddress(mac.0).into());
+        let mut wire = Wire { arrived: None, departed: None };
+        let mut interface = Interface::new(config, &mut wire, smoltcp::time::Instant::ZERO);
+        interface.set_reassembly_timeout(REASSEMBLY_TIMEOUT);
+        let buffer =
+            |len| udp::PacketBuffer::new(vec![udp::PacketMetadata::EMPTY; 2], vec![0; len]);
+        let mut socket = udp::Socket::new(buffer(MAX_DATAGRAM_LEN), buffer(0));
+        socket.bind(port).expect("the socket is new and the port is not zero");
+        let mut sockets = SocketSet::new(Vec::new());
+        let socket = sockets.add(socket);
+        Self { mac, port, settings: None, interface, sockets, socket }
+    }
+
+    /// A new address is announced, so that neighbours forget its last owner.
+    pub fn configure(&mut self, settings: Option<IpSettings>, transmit: Transmit<'_>) {
+        if std::mem::replace(&mut self.settings, settings) == settings {
+            return;
+        }
+        self.interface.update_ip_addrs(|addresses| {
+            addresses.clear();
+            addresses.extend(settings.map(|own| IpCidr::new(own.address.into(), own.prefix_len)));
+        });
+        let routes = self.interface.routes_mut();
+        routes.remove_default_ipv4_route();
+        let Some(settings) = settings else { return };
+        if let Some(gateway) = settings.gateway {
+            routes.add_default_ipv4_route(gateway).expect("the table is empty");
+        }
+        let announcement = ArpRepr::EthernetIpv4 {
+            operation: ArpOperation::Request,
+            source_hardware_addr: EthernetAddress(self.mac.0),
+            source_protocol_addr: settings.address,
+            target_hardware_addr: EthernetAddress([0; 6]),
+            target_protocol_addr: settings.address,
+        };
+        let mut frame = self.frame_to(BROADCAST, ETHERTYPE_ARP, announcement.buffer_len());
+        announcement.emit(&mut ArpPacket::new_unchecked(&mut frame[HEADER_LEN..]));
+        transmit(&frame);
+    }
+
+    /// Answers ARP and ping, and gives the datagram that this frame completes, if any.
+    pub fn receive(
+        &mut self,
+        frame: &EthernetFrame<'_>,
+        now: Instant,
+        transmit: Transmit<'_>,
+    ) -> Result<Option<Datagram>, DropReason> {
+        screen(frame, self.settings.ok_or(DropReason::NotForUs)?.address)?;
+        let mut untagged = vec![0; HEADER_LEN];
+        EthernetHeader { tag: None, ..frame.header }.write(&mut untagged);
+        untagged.extend_from_slice(frame.payload);
+
+        let now = smoltcp::time::Instant::from_micros((now.as_nanos() / 1000) as i64);
+        let mut wire = Wire { arrived: Some(&untagged), departed: None };
+        self.interface.poll_maintenance(now);
+        self.interface.poll_ingress_single(now, &mut wire, &mut self.sockets);
+        if let Some(answer) = wire.departed {
+            transmit(&answer);
+        }
+        let received = self.sockets.get_mut::<udp::Socket>(self.socket).recv().ok();
+        Ok(received.map(|(payload, metadata)| {
+            let IpAddress::Ipv4(address) = metadata.endpoint.addr;
+            let socket = SocketAddrV4::new(address, metadata.endpoint.port);
+            let from = UdpPeer { next_hop: frame.header.source, socket };
+            Datagram { from, payload: payload.to_vec() }
+        }))
+    }
+
+    /// `payload` fits one frame. Without an address nothing is sent.
+    pub fn send(&self, to: UdpPeer, payload: &[u8], transmit: Transmit<'_>) {
+        let Some(settings) = self.settings else { return };
+        let checksums = ChecksumCapabilities::default();
+        let ip = Ipv4Repr {
+            src_addr: settings.address,
+            dst_addr: *to.socket.ip(),
+            next_header: IpProtocol::Udp,
+            payload_len: UDP_HEADER_LEN + payload.len(),
+            hop_limit: 64,
+        };
+        let len = ip.buffer_len() + ip.payload_len;
+        let mut frame = self.frame_to(to.next_hop, ETHERTYPE_IPV4, len);
+        let mut packet = Ipv4Packet::new_unchecked(&mut frame[HEADER_LEN..]);
+        ip.emit(&mut packet, &checksums);
+        UdpRepr { src_port: self.port, dst_port: to.socket.port() }.emit(
+            &mut UdpPacket::new_unchecked(packet.payload_mut()),
+            &ip.src_addr.into(),
+            &ip.dst_addr.into(),
+            payload.len(),
+            |room| room.copy_from_slice(payload),
+            &checksums,
+        );
+        transmit(&frame);
+    }
+
+    fn frame_to(&self, destination: MacAddress, ethertype: u16, payload_len: usize) -> Vec<u8> {
+        let mut frame = vec![0; HEADER_LEN + payload_len];
+        EthernetHeader { destination, source: self.mac, tag: None, ethertype }.write(&mut frame);
+        frame
+    }
+}
+
+/// Finds the reason for a drop, which smoltcp keeps to itself.
+fn screen(frame: &EthernetFrame<'_>, own: Ipv4Addr) -> Result<(), DropReason> {
+    let require = |holds: bool, reason| if holds { Ok(()) } else { Err(reason) };
+    require(!frame.header.source.is_multicast(), DropReason::Malformed)?;
+    if frame.header.ethertype == ETHERTYPE_ARP {
+        let packet = ArpPacket::new_checked(frame.payload).map_err(|_| DropReason::Truncated)?;
+        ArpRepr::parse(&packet).map_err(|_| DropReason::Malformed)?;
+        return require(packet.target_protocol_addr() == own.octets(), DropReason::NotForUs);
+    }
+    require(frame.header.ethertype == ETHERTYPE_IPV4, DropReason::Unsupported)?;
+    let packet = Ipv4Packet::new_checked(frame.payload).map_err(|_| DropReason::Truncated)?;
+    require(packet.version() == 4 && packet.verify_checksum(), DropReason::Malformed)?;
+    require(packet.dst_addr() == own, DropReason::NotForUs)?;
+    match packet.next_header() {
+        IpProtocol::Udp if !packet.more_frags() && packet.frag_offset() == 0 => {
+            let udp =
+                UdpPacket::new_checked(packet.payload()).map_err(|_| DropReason::Truncated)?;
+            let intact = udp.verify_checksum(&packet.src_addr().into(), &own.into());
+            require(intact, DropReason::Malformed)
+        }
+        IpProtocol::Udp | IpProtocol::Icmp => Ok(()),
+        _ => Err(DropReason::Unsupported),
+    }
+}
+
+/// A link that carries one frame in and at most one answer out.
+struct Wire<'a> {
+    arrived: Option<&'a [u8]>,
+    departed: Option<Vec<u8>>,
+}
+
+struct Arrival<'a>(&'a [u8]);
+
+struct Departure<'a>(&'a mut Option<Vec<u8>>);
+
+impl phy::Device for Wire<'_> {
+    type RxToken<'a>
+        = Arrival<'a>
+    where
+        Self: 'a;
+    type TxToken<'a>
+        = Departure<'a>
+    where
+        Self: 'a;
+
+    fn receive(&mut self, _: smoltcp::time::Instant) -> Option<(Arrival<'_>, Departure<'_>)> {
+        Some((Arrival(self.arrived.take()?), Departure(&mut self.departed)))
+    }
+
+    fn transmit(&mut self, _: smoltcp::time::Instant) -> Option<Departure<'_>> {
+        Some(Departure(&mut self.departed))
+    }
+
+    fn capabilities(&self) -> DeviceCapabilities {
+        let mut capabilities = DeviceCapabilities::default();
+        capabilities.max_transmission_unit = HEADER_LEN + MTU;
+        capabilities
+    }
+}
+
+impl phy::RxToken for Arrival<'_> {
+    fn consume<R, F: FnOnce(&[u8]) -> R>(self, read: F) -> R {
+        read(self.0)
+    }
+}
+
+impl phy::TxToken for Departure<'_> {
+    fn consume<R, F: FnOnce(&mut [u8]) -> R>(self, len: usize, write: F) -> R {
+        write(self.0.insert(vec![0; len]))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn host(number: u8) -> (IpStack, UdpPeer) {
+        let (mac, address) = (MacAddress([2, 0, 0, 0, 0, number]), Ipv4Addr::new(10, 0, 0, number));
+        let mut stack = IpStack::new(mac, 7000);
+        stack.configure(IpSettings::new(address, 24, None).ok(), &mut |_| {});
+        (stack, UdpPeer { next_hop: mac, socket: SocketAddrV4::new(address, 7000) })
+    }
+
+    fn deliver(stack: &mut IpStack, frame: &[u8]) -> Result<Option<Datagram>, DropReason> {
+        stack.receive(&EthernetFrame::parse(frame)?, Instant::default(), &mut |_| {})
+    }
+
+    #[test]
+    fn a_datagram_crosses_and_a_damaged_or_misdirected_one_has_its_reason() {
+        let ((sender, from), (mut receiver, to)) = (host(1), host(2));
+        let mut frame = Vec::new();
+        sender.send(to, b"hello", &mut |sent| frame = sent.to_vec());
+        let datagram = Datagram { from, payload: b"hello".to_vec() };
+        assert_eq!(deliver(&mut receiver, &frame), Ok(Some(datagram)));
+        assert_eq!(deliver(&mut host(3).0, &frame), Err(DropReason::NotForUs));
+        assert_eq!(deliver(&mut receiver, &frame[..40]), Err(DropReason::Truncated));
+        frame[44] ^= 1;
+        assert_eq!(deliver(&mut receiver, &frame), Err(DropReason::Malformed));
+    }
+
+    #[test]
+    fn only_a_hosts_address_is_accepted() {
+        let settings = |address: &str, prefix_len, gateway: Option<&str>| {
+            let gateway = gateway.map(|text| text.parse().unwrap());
+            IpSettings::new(address.parse().unwrap(), prefix_len, gateway)
+        };
+        let usual = settings("192.168.0.2", 24, Some("192.168.0.1")).unwrap();
+        assert_eq!(usual.netmask(), Ipv4Addr::new(255, 255, 255, 0));
+        assert_eq!(settings("10.0.0.0", 32, None).unwrap().netmask(), Ipv4Addr::BROADCAST);
+        for address in ["0.1.2.3", "127.0.0.1", "224.0.0.1", "10.0.0.0", "10.0.0.255"] {
+            assert!(settings(address, 24, None).is_err(), "{address}");
+        }
+        assert!(settings("10.0.0.1", 33, None).is_err());
+        assert!(settings("10.0.0.1", 24, Some("10.0.1.1")).is_err());
+    }
+}

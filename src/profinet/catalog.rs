@@ -1,0 +1,149 @@
+//! The submodules that a device really has, and how they differ from those a controller expects.
+
+use std::collections::HashMap;
+
+use super::layout::Layout;
+use super::wire::connect::{ConnectRequest, ExpectedModule, ExpectedSubmodule, INPUT, OUTPUT};
+use super::wire::connect_response::{
+    ModuleDifference, SubmoduleDifference, module_state, submodule_state,
+};
+use crate::signal::{BlockId, Direction};
+
+pub const ACCESS_POINT_SLOT: u16 = 0;
+pub const ACCESS_POINT_IDENT: u32 = 1;
+/// The subslot and ident number of a module's only submodule, and of the access point's first.
+pub const MAIN: (u16, u32) = (1, 1);
+pub const INTERFACE: (u16, u32) = (0x8000, 0x8000);
+pub const PORT: (u16, u32) = (0x8001, 0x8001);
+
+/// A submodule's data in one direction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Extent {
+    pub block: BlockId,
+    pub len: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Submodule {
+    pub slot: u16,
+    pub subslot: u16,
+    pub module_ident: u32,
+    pub ident: u32,
+    pub input: Option<Extent>,
+    pub output: Option<Extent>,
+}
+
+impl Submodule {
+    pub fn extent(&self, direction: u16) -> Option<Extent> {
+        if direction == INPUT { self.input } else { self.output }
+    }
+
+    /// As in a data description: a submodule without data counts as an input of no length.
+    pub fn len(&self, direction: u16) -> Option<usize> {
+        let empty = (direction == INPUT && self.output.is_none()).then_some(0);
+        self.extent(direction).map(|extent| extent.len).or(empty)
+    }
+
+    fn is(&self, expected: &ExpectedSubmodule) -> bool {
+        self.ident == expected.ident
+            && [INPUT, OUTPUT].iter().all(|&way| self.len(way) == expected.len(way))
+    }
+}
+
+/// All of API 0, in the order of slot and subslot.
+#[derive(Clone, Debug)]
+pub struct Catalog(Vec<Submodule>);
+
+impl Catalog {
+    pub fn of(layout: &Layout) -> Self {
+        let access_point = [MAIN, INTERFACE, PORT].map(|(subslot, ident)| Submodule {
+            slot: ACCESS_POINT_SLOT,
+            subslot,
+            module_ident: ACCESS_POINT_IDENT,
+            ident,
+            input: None,
+            output: None,
+        });
+        let modules = layout.modules().map(|module| {
+            let extent = |direction| {
+                (module.direction == direction)
+                    .then(|| Extent { block: module.block, len: module.len() })
+            };
+            Submodule {
+                slot: module.slot,
+                subslot: MAIN.0,
+                module_ident: module.ident(),
+                ident: MAIN.1,
+                input: extent(Direction::Outgoing),
+                output: extent(Direction::Incoming),
+            }
+        });
+        Self(access_point.into_iter().chain(modules).collect())
+    }
+
+    pub fn submodules(&self) -> &[Submodule] {
+        &self.0
+    }
+
+    pub fn module(&self, slot: u16) -> &[Submodule] {
+        let start = self.0.partition_point(|submodule| submodule.slot < slot);
+        &self.0[start..self.0.partition_point(|submodule| submodule.slot <= slot)]
+    }
+
+    pub fn index(&self, slot: u16, subslot: u16) -> Option<usize> {
+        self.0
+            .binary_search_by_key(&(slot, subslot), |submodule| (submodule.slot, submodule.subslot))
+            .ok()
+    }
+
+    pub fn differences(&self, expected: &[ExpectedModule]) -> Vec<ModuleDifference> {
+        expected.iter().filter_map(|module| self.difference(module)).collect()
+    }
+
+    fn difference(&self, expected: &ExpectedModule) -> Option<ModuleDifference> {
+        let (slot, real) = (expected.slot, self.module(expected.slot));
+        let Some(ident) = real.first().map(|submodule| submodule.module_ident) else {
+            return Some(ModuleDifference {
+                slot,
+                ident: 0,
+                state: module_state::ABSENT,
+                submodules: Vec::new(),
+            });
+        };
+        let proper = ident == expected.ident;
+        let difference = |expected: &ExpectedSubmodule| {
+            let (ident, state) = match real.iter().find(|real| real.subslot == expected.subslot) {
+                Some(real) if proper && real.is(expected) => return None,
+                Some(real) => (real.ident, submodule_state::WRONG),
+                None => (0, submodule_state::ABSENT),
+            };
+            Some(SubmoduleDifference { subslot: expected.subslot, ident, state })
+        };
+        let submodules: Vec<_> = expected.submodules.iter().filter_map(difference).collect();
+        let state = if proper { module_state::PROPER } else { module_state::WRONG };
+        (!submodules.is_empty()).then_some(ModuleDifference { slot, ident, state, submodules })
+    }
+
+    /// The indices of the expected submodules that do not differ, by slot and subslot.
+    pub fn agreed(
+        &self,
+        request: &ConnectRequest,
+        differences: &[ModuleDifference],
+    ) -> HashMap<(u16, u16), usize> {
+        let expected = request.modules.iter().flat_map(|module| {
+            module.submodules.iter().map(|submodule| (module.slot, submodule.subslot))
+        });
+        let mut agreed: HashMap<_, _> =
+            expected.filter_map(|place| Some((place, self.index(place.0, place.1)?))).collect();
+        for module in differences {
+            let differs = |subslot| {
+                module.state != module_state::PROPER
+                    || module.submodules.iter().any(|each| each.subslot == subslot)
+            };
+            for submodule in self.module(module.slot).iter().filter(|each| differs(each.subslot)) {
+                agreed.remove(&(module.slot, submodule.subslot));
+            }
+        }
+        agreed
+    }
+}

@@ -1,0 +1,192 @@
+//! A relation's alarm channel, which is the same at both ends: the acknowledged transport (4.8.4)
+//! and above it the initiator and responder of alarms (5.6.1, 5.6.2), once for each priority.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use crate::net::{DropReason, MacAddress};
+use crate::profinet::catalog::Submodule;
+use crate::profinet::wire::alarm::{Alarm, Content, Message, Priority, RtaPdu, SEQUENCE_MASK};
+use crate::profinet::wire::connect::{AlarmCr, TIMEOUT_UNIT};
+use crate::profinet::wire::start_frame;
+use crate::profinet::wire::status::Status;
+use crate::role::ControlContext;
+use crate::time::Instant;
+
+/// A peer that keeps the rules leaves us at most one notification and one acknowledgement to send.
+const MAX_QUEUED: usize = 4;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Endpoint {
+    pub mac: MacAddress,
+    pub reference: u16,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum AlarmEvent {
+    /// It has been acknowledged already.
+    Notified(Alarm),
+    Aborted(Status),
+}
+
+/// The peer did not confirm a frame, however often it was sent.
+pub struct Unacknowledged;
+
+#[derive(Clone, Copy)]
+struct Sequence {
+    current: u16,
+    previous: u16,
+}
+
+impl Default for Sequence {
+    fn default() -> Self {
+        Self { current: 0xFFFF, previous: 0xFFFE }
+    }
+}
+
+impl Sequence {
+    fn advance(&mut self) {
+        *self = Self { current: self.current.wrapping_add(1) & 0x7FFF, previous: self.current };
+    }
+}
+
+#[derive(Default)]
+struct Lane {
+    sent: Sequence,
+    expected: Sequence,
+    /// The first is under way once `transmissions` is not zero.
+    queue: VecDeque<Message>,
+    transmissions: u16,
+    repeat_at: Instant,
+    /// Our notification that the peer's application has yet to acknowledge.
+    open_alarm: Option<Alarm>,
+}
+
+pub struct AlarmChannel {
+    own: Endpoint,
+    peer: Endpoint,
+    terms: AlarmCr,
+    /// What this end says to a notification.
+    verdict: Status,
+    lanes: [Lane; 2],
+    alarms_sent: u16,
+}
+
+impl AlarmChannel {
+    pub fn new(own: Endpoint, peer: Endpoint, terms: AlarmCr, verdict: Status) -> Self {
+        Self { own, peer, terms, verdict, lanes: Default::default(), alarms_sent: 0 }
+    }
+
+    fn lane(&mut self, priority: Priority) -> &mut Lane {
+        &mut self.lanes[priority as usize - 1]
+    }
+
+    /// Takes the alarm unless the last one of that priority is still open.
+    pub fn notify(&mut self, priority: Priority, kind: u16, source: &Submodule) -> bool {
+        let specifier = self.alarms_sent & SEQUENCE_MASK;
+        let lane = self.lane(priority);
+        if lane.open_alarm.is_some() || lane.queue.len() >= MAX_QUEUED {
+            return false;
+        }
+        let alarm = Alarm { kind, api: 0, slot: source.slot, subslot: source.subslot, specifier };
+        let (module_ident, submodule_ident) = (source.module_ident, source.ident);
+        lane.open_alarm = Some(alarm);
+        lane.queue.push_back(Message::Notification { alarm, module_ident, submodule_ident });
+        self.alarms_sent = self.alarms_sent.wrapping_add(1);
+        true
+    }
+
+    pub fn on_frame(
+        &mut self,
+        source: MacAddress,
+        priority: Priority,
+        bytes: &[u8],
+        cx: &mut ControlContext<'_>,
+    ) -> Result<Option<AlarmEvent>, DropReason> {
+        let pdu = RtaPdu::parse(bytes)?;
+        if source != self.peer.mac {
+            return Err(DropReason::WrongSource);
+        }
+        if (pdu.destination, pdu.source) != (self.own.reference, self.peer.reference) {
+            return Err(DropReason::Unexpected);
+        }
+        let message = match pdu.content {
+            Content::Error(status) => return Ok(Some(AlarmEvent::Aborted(status))),
+            // The timer repeats the frame (Table 206).
+            Content::Nack => return Ok(None),
+            Content::Ack => None,
+            Content::Data(data) => Some(Message::parse(data, priority)?),
+        };
+        let (verdict, lane) = (self.verdict, self.lane(priority));
+        if lane.transmissions > 0 && pdu.ack_sequence == lane.sent.current {
+            lane.sent.advance();
+            lane.queue.pop_front();
+            lane.transmissions = 0;
+        }
+        let Some(message) = message else { return Ok(None) };
+        if pdu.send_sequence != lane.expected.current {
+            let repeated = pdu.send_sequence == lane.expected.previous;
+            self.send(priority, if repeated { Content::Ack } else { Content::Nack }, cx);
+            return Err(if repeated { DropReason::Stale } else { DropReason::Unexpected });
+        }
+        let event = match message {
+            Message::Notification { .. } if lane.queue.len() >= MAX_QUEUED => {
+                return Err(DropReason::QueueFull);
+            }
+            Message::Notification { alarm, .. } => {
+                lane.queue.push_back(Message::Ack { alarm, status: verdict });
+                Some(AlarmEvent::Notified(alarm))
+            }
+            Message::Ack { alarm, .. } => {
+                lane.open_alarm
+                    .take_if(|open| (open.specifier ^ alarm.specifier) & SEQUENCE_MASK == 0);
+                None
+            }
+        };
+        lane.expected.advance();
+        self.send(priority, Content::Ack, cx);
+        Ok(event)
+    }
+
+    /// Sends and repeats what is due, and gives the next deadline.
+    pub fn poll(&mut self, cx: &mut ControlContext<'_>) -> Result<Instant, Unacknowledged> {
+        let timeout: Duration = TIMEOUT_UNIT * u32::from(self.terms.timeout_factor);
+        let mut deadline = Instant::NEVER;
+        for priority in Priority::BOTH {
+            let (retries, lane) = (self.terms.retries, self.lane(priority));
+            let Some(&message) = lane.queue.front() else { continue };
+            if lane.transmissions == 0 || cx.now >= lane.repeat_at {
+                if lane.transmissions > retries {
+                    return Err(Unacknowledged);
+                }
+                (lane.transmissions, lane.repeat_at) = (lane.transmissions + 1, cx.now + timeout);
+                self.send(priority, Content::Data(&message.to_bytes(priority)), cx);
+            }
+            deadline = deadline.min(self.lane(priority).repeat_at);
+        }
+        Ok(deadline)
+    }
+
+    /// Tells the peer that the relation is over. Only the low priority does that.
+    pub fn abort(mut self, status: Status, cx: &mut ControlContext<'_>) {
+        self.send(Priority::Low, Content::Error(status), cx);
+    }
+
+    fn send(&mut self, priority: Priority, content: Content<'_>, cx: &mut ControlContext<'_>) {
+        let &mut Lane { sent, expected, .. } = self.lane(priority);
+        let pdu = RtaPdu {
+            destination: self.peer.reference,
+            source: self.own.reference,
+            send_sequence: if matches!(content, Content::Ack | Content::Nack) {
+                sent.previous
+            } else {
+                sent.current
+            },
+            ack_sequence: expected.previous,
+            content,
+        };
+        let tag = if priority == Priority::High { self.terms.high_tag } else { self.terms.low_tag };
+        let mut frame = start_frame(self.peer.mac, self.own.mac, Some(tag), priority.frame_id());
+        cx.send(&pdu.write(&mut frame).finish());
+    }
+}

@@ -1,0 +1,264 @@
+//! The IO device's control half.
+
+mod calls;
+mod checks;
+mod connect;
+mod discovery;
+mod identity;
+mod records;
+mod relation;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::alarms::AlarmEvent;
+use super::history::{History, LogRation};
+use super::random::Random;
+use super::rpc::{Arrival, Endpoint};
+use crate::net::{DropReason, EthernetFrame, MacAddress};
+use crate::profinet::catalog::Catalog;
+use crate::profinet::cyclic::{Link, link};
+use crate::profinet::layout::CONTROLLER;
+use crate::profinet::settings::DeviceSettings;
+use crate::profinet::state::State;
+use crate::profinet::wire::alarm::Priority;
+use crate::profinet::wire::connect::OUTPUT;
+use crate::profinet::wire::status::{AbortReason, Fault, Status};
+use crate::profinet::wire::{ETHERTYPE, dcp, split_frame_id};
+use crate::role::{ControlContext, ControlRole, Role, RoleStatus, Station};
+use crate::settings::show_duration;
+use crate::time::Instant;
+use discovery::Discovery;
+use identity::Identity;
+use relation::{Phase, Relation};
+
+pub struct Device {
+    mac: MacAddress,
+    settings: DeviceSettings,
+    catalog: Arc<Catalog>,
+    discovery: Discovery,
+    endpoint: Endpoint,
+    link: Link,
+    relation: Option<Relation>,
+    random: Random,
+    history: History,
+    write_log: LogRation,
+    /// The state that the log last showed.
+    logged_state: Option<State>,
+    is_shut_down: bool,
+}
+
+impl Device {
+    pub fn start(
+        settings: DeviceSettings,
+        catalog: Arc<Catalog>,
+        station: &Station,
+    ) -> Result<Role, String> {
+        let identity = Identity::restore(&settings, station.stored.as_ref())?;
+        let (engine, link) = link(station.mac, identity.idle_state());
+        let device = Self {
+            mac: station.mac,
+            discovery: Discovery::new(station.mac, &settings, identity),
+            settings,
+            catalog,
+            endpoint: Endpoint::new(station),
+            link,
+            relation: None,
+            random: Random::new(station),
+            history: History::default(),
+            write_log: LogRation::default(),
+            logged_state: None,
+            is_shut_down: false,
+        };
+        Ok(Role { cyclic: Box::new(engine), control: Box::new(device) })
+    }
+
+    /// Ends the relation and tells the controller why.
+    fn close(&mut self, reason: Status, cx: &mut ControlContext<'_>) {
+        if let Some(relation) = self.relation.take() {
+            relation.alarms.abort(reason, cx);
+            self.link.close();
+        }
+    }
+
+    fn note_failure(&mut self, fault: &Fault, now: Instant) {
+        let Some(relation) = &self.relation else { return };
+        let was_running = relation.phase == Phase::Data;
+        let what = if was_running { "lost" } else { "could not start up with" };
+        self.history.failure(
+            now,
+            was_running,
+            format!("{what} the PLC {}: {fault}", relation.controller()),
+        );
+    }
+
+    fn abort(&mut self, fault: &Fault, cx: &mut ControlContext<'_>) {
+        self.note_failure(fault, cx.now);
+        self.close(fault.status, cx);
+    }
+
+    fn on_alarm(
+        &mut self,
+        source: MacAddress,
+        priority: Priority,
+        pdu: &[u8],
+        cx: &mut ControlContext<'_>,
+    ) -> Result<(), DropReason> {
+        let relation = self.relation.as_mut().ok_or(DropReason::Unexpected)?;
+        if let Some(AlarmEvent::Aborted(status)) =
+            relation.alarms.on_frame(source, priority, pdu, cx)?
+        {
+            let cause = format!("it aborted the connection, because {}", status.abort_in_words());
+            self.note_failure(
+                &Fault::new(status, cause, "see the PLC's diagnostic buffer"),
+                cx.now,
+            );
+            self.relation = None;
+            self.link.close();
+        }
+        Ok(())
+    }
+
+    fn on_ip(
+        &mut self,
+        frame: &EthernetFrame<'_>,
+        cx: &mut ControlContext<'_>,
+    ) -> Result<(), DropReason> {
+        match self.endpoint.on_frame(frame, cx)? {
+            Some(Arrival::Call(call)) => self.serve(&call, cx),
+            Some(Arrival::ForClient(header, body)) => {
+                let relation = self.relation.as_mut().ok_or(DropReason::Unexpected)?;
+                if let Err(fault) =
+                    relation.on_reply(&header, &body, &self.endpoint, &mut self.link, cx)?
+                {
+                    self.abort(&fault, cx);
+                }
+            }
+            None => {}
+        }
+        Ok(())
+    }
+
+    fn take_events(&mut self) {
+        let relation = &mut self.relation;
+        self.link.take_events(|submodule| {
+            relation.iter_mut().for_each(|open| open.note_return(submodule))
+        });
+    }
+
+    fn apply_identity(&mut self, cx: &mut ControlContext<'_>) {
+        self.endpoint.configure(self.discovery.identity.ip, cx);
+        self.link.mode.idle = self.discovery.identity.idle_state();
+    }
+
+    fn log_start(&self) {
+        let (identity, settings) = (&self.discovery.identity, &self.settings);
+        tracing::info!(
+            "station name \"{}\", address {}",
+            identity.name,
+            identity.address_in_words()
+        );
+        if identity.name != settings.station_name
+            || settings.ip.is_some_and(|ip| identity.ip != Some(ip))
+        {
+            tracing::warn!(
+                "what DCP stored overrides the configured name or address; assign them again with \
+                 the PLC's engineering tool, or delete this network's stored state"
+            );
+        }
+    }
+
+    fn log_state(&mut self, now: Instant) {
+        let state = self.link.state();
+        if self.logged_state.replace(state) != Some(state)
+            && let Some(relation) = self.relation.as_ref().filter(|_| state.is_connected())
+        {
+            let mode =
+                if state == State::Running { "RUN" } else { "STOP, so its outputs count as bad" };
+            self.history.note(
+                now,
+                format_args!("the PLC {} is connected and in {mode}", relation.controller()),
+            );
+        }
+    }
+}
+
+impl ControlRole for Device {
+    fn on_frame(
+        &mut self,
+        frame: &EthernetFrame<'_>,
+        cx: &mut ControlContext<'_>,
+    ) -> Result<(), DropReason> {
+        if self.is_shut_down {
+            return Err(DropReason::Unexpected);
+        }
+        self.apply_identity(cx);
+        if frame.header.ethertype != ETHERTYPE {
+            return self.on_ip(frame, cx);
+        }
+        let (frame_id, pdu) = split_frame_id(frame.payload)?;
+        match Priority::of_frame(frame_id) {
+            Some(priority) => self.on_alarm(frame.header.source, priority, pdu, cx),
+            None => self.discovery.on_frame(
+                frame,
+                dcp::Pdu::parse(frame_id, pdu)?,
+                self.relation.is_some(),
+                cx,
+            ),
+        }
+    }
+
+    fn poll(&mut self, cx: &mut ControlContext<'_>) -> Instant {
+        if self.logged_state.is_none() {
+            self.log_start();
+        }
+        self.apply_identity(cx);
+        self.take_events();
+        let mut deadline = self.discovery.poll(cx);
+        if let Some(relation) = &mut self.relation {
+            match relation.poll(&self.catalog, &self.endpoint, &self.link, cx) {
+                Ok(due) => deadline = deadline.min(due),
+                Err(fault) => self.abort(&fault, cx),
+            }
+        }
+        self.link.flush();
+        self.log_state(cx.now);
+        deadline
+    }
+
+    fn status(&self) -> RoleStatus {
+        let (state, identity) = (self.link.state(), &self.discovery.identity);
+        let mut details = BTreeMap::from([
+            ("station_name", identity.name.clone()),
+            ("address", identity.address_in_words()),
+        ]);
+        if self.discovery.is_flashing() {
+            details.insert("signal", "flashing".to_owned());
+        }
+        let mut modules_agree = true;
+        if let Some(relation) = &self.relation {
+            details.insert("controller", relation.controller());
+            if let Some(iocr) = relation.request.iocr(OUTPUT) {
+                details.insert("cycle", show_duration(iocr.cycle()));
+                details.insert("watchdog_time", show_duration(iocr.data_hold_time()));
+            }
+            if let Some(words) = connect::differences_in_words(&self.catalog, relation) {
+                details.insert("module_difference", words);
+                modules_agree = false;
+            }
+        }
+        let peers = vec![self.history.peer_status(CONTROLLER, state)];
+        RoleStatus {
+            state: state.word(),
+            ready: state == State::Running && modules_agree,
+            details,
+            peers,
+        }
+    }
+
+    fn shut_down(&mut self, cx: &mut ControlContext<'_>) {
+        self.is_shut_down = true;
+        self.close(Status::abort(AbortReason::Deactivated), cx);
+        self.link.flush();
+    }
+}

@@ -1,0 +1,268 @@
+//! The records that can be read and written (5.2.3.4).
+
+use super::identity::Identity;
+use super::relation::{Phase, Relation};
+use crate::net::MacAddress;
+use crate::profinet::catalog::{
+    ACCESS_POINT_IDENT, ACCESS_POINT_SLOT, Catalog, INTERFACE, MAIN, PORT,
+};
+use crate::profinet::product;
+use crate::profinet::wire::codec::{Reader, Writer};
+use crate::profinet::wire::connect_response::difference_block;
+use crate::profinet::wire::dcp::IpSuite;
+use crate::profinet::wire::record::{RecordHeader, block_type, index};
+use crate::profinet::wire::status::RecordError;
+
+/// What a controller sets up on the interface and the port: index, subslot and block type.
+const PARAMETERS: [(u16, u16, u16); 3] = [
+    (index::INTERFACE_ADJUST, INTERFACE.0, block_type::INTERFACE_ADJUST),
+    (index::PORT_DATA_CHECK, PORT.0, block_type::PORT_DATA_CHECK),
+    (index::PORT_DATA_ADJUST, PORT.0, block_type::PORT_DATA_ADJUST),
+];
+
+/// A submodule as identification records list it.
+#[derive(Clone, Copy)]
+struct Listed {
+    slot: u16,
+    module_ident: u32,
+    subslot: u16,
+    ident: u32,
+}
+
+/// What an index is about, by its range.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Scope {
+    Subslot,
+    Slot,
+    Relation,
+    Api,
+    Device,
+}
+
+impl Scope {
+    fn of(header: &RecordHeader, catalog: &Catalog) -> Result<Self, RecordError> {
+        let scope = match header.index {
+            ..0xC000 => Self::Subslot,
+            0xC000..0xE000 => Self::Slot,
+            0xE000..0xF000 => Self::Relation,
+            0xF000..0xF800 => Self::Api,
+            0xF800.. => Self::Device,
+        };
+        match scope {
+            Self::Subslot | Self::Slot | Self::Api if header.api != 0 => {
+                Err(RecordError::InvalidApi)
+            }
+            Self::Subslot if catalog.index(header.slot, header.subslot).is_none() => {
+                Err(RecordError::InvalidSlot)
+            }
+            Self::Slot if catalog.module(header.slot).is_empty() => Err(RecordError::InvalidSlot),
+            _ => Ok(scope),
+        }
+    }
+
+    fn holds(self, header: &RecordHeader, listed: &Listed) -> bool {
+        match self {
+            Self::Subslot => (listed.slot, listed.subslot) == (header.slot, header.subslot),
+            Self::Slot => listed.slot == header.slot,
+            _ => true,
+        }
+    }
+}
+
+pub struct Records<'a> {
+    pub mac: MacAddress,
+    pub vendor_id: u16,
+    pub identity: &'a Identity,
+    pub catalog: &'a Catalog,
+    pub relation: Option<&'a Relation>,
+}
+
+impl Records<'_> {
+    /// A known record that has nothing to say is empty.
+    pub fn read(&self, header: &RecordHeader) -> Result<Vec<u8>, RecordError> {
+        let scope = Scope::of(header, self.catalog)?;
+        let named = self
+            .relation
+            .filter(|relation| [header.ar, header.target_ar].contains(&relation.session().ar));
+        if scope == Scope::Relation && named.is_none() {
+            return Err(RecordError::AccessDenied);
+        }
+        let is_at = |subslot| (header.slot, header.subslot) == (ACCESS_POINT_SLOT, subslot);
+        let mut record = Writer::default();
+        match header.index {
+            0x8000 | 0xC000 | 0xE000 => {
+                let expected = self.expected().filter(|listed| scope.holds(header, listed));
+                identification(&mut record, block_type::EXPECTED_IDENTIFICATION, expected)
+            }
+            0x8001 | 0xC001 | 0xE001 | 0xF000 => {
+                let is_expected = |real: &Listed| {
+                    self.expected()
+                        .any(|each| (each.slot, each.subslot) == (real.slot, real.subslot))
+                };
+                let real = self.real().filter(|real| {
+                    scope.holds(header, real) && (scope != Scope::Relation || is_expected(real))
+                });
+                identification(&mut record, block_type::REAL_IDENTIFICATION, real)
+            }
+            index::IM0 => record.block(block_type::IM0, |body| self.im0(body)),
+            index::IM0_FILTER => {
+                block_type::IM0_FILTERS.into_iter().fold(&mut record, |record, kind| {
+                    let (slot, module_ident, (subslot, ident)) =
+                        (ACCESS_POINT_SLOT, ACCESS_POINT_IDENT, MAIN);
+                    record.block(kind, |body| {
+                        list(body, &[Listed { slot, module_ident, subslot, ident }])
+                    })
+                })
+            }
+            index::API_DATA => record.block(block_type::API_DATA, |body| body.u16(1).u32(0)),
+            index::MODULE_DIFFERENCE => {
+                record.bytes(&named.map_or(Vec::new(), |relation| {
+                    difference_block(&relation.response.differences)
+                }))
+            }
+            index::INTERFACE_DATA_REAL if is_at(INTERFACE.0) => self.interface(&mut record),
+            index::PORT_DATA_REAL if is_at(PORT.0) => port(&mut record),
+            index::PHYSICAL_DEVICE_REAL => {
+                record.block(block_type::MULTIPLE, |body| {
+                    self.interface(of_subslot(body, INTERFACE.0))
+                });
+                record.block(block_type::MULTIPLE, |body| port(of_subslot(body, PORT.0)))
+            }
+            index
+                if PARAMETERS
+                    .iter()
+                    .any(|&(known, subslot, _)| known == index && is_at(subslot)) =>
+            {
+                let written = self.relation.iter().flat_map(|relation| &relation.parameters);
+                written
+                    .filter(|(known, _)| *known == index)
+                    .fold(&mut record, |record, (_, data)| record.bytes(data))
+            }
+            index if index == index::TRIGGER || is_diagnosis(index) => &mut record,
+            _ => return Err(RecordError::InvalidIndex),
+        };
+        Ok(record.finish())
+    }
+
+    fn real(&self) -> impl Iterator<Item = Listed> {
+        self.catalog.submodules().iter().map(|real| Listed {
+            slot: real.slot,
+            module_ident: real.module_ident,
+            subslot: real.subslot,
+            ident: real.ident,
+        })
+    }
+
+    fn expected(&self) -> impl Iterator<Item = Listed> {
+        self.relation.iter().flat_map(|relation| &relation.request.modules).flat_map(|module| {
+            module.submodules.iter().map(|submodule| Listed {
+                slot: module.slot,
+                module_ident: module.ident,
+                subslot: submodule.subslot,
+                ident: submodule.ident,
+            })
+        })
+    }
+
+    /// The access point's, which stands for every submodule.
+    fn im0<'w>(&self, body: &'w mut Writer) -> &'w mut Writer {
+        const GENERIC_PROFILE: [u8; 4] = [0; 4];
+        const VERSION: [u8; 2] = [1, 1];
+        let serial_number = self.mac.to_string().replace(':', "").to_uppercase();
+        body.u16(self.vendor_id)
+            .bytes(format!("{:20}{serial_number:16}", product::NAME).as_bytes());
+        body.u16(product::HARDWARE_REVISION).u8(b'V').bytes(&product::software_revision());
+        let (revision_counter, further_records) = (0, 0);
+        body.u16(revision_counter).bytes(&GENERIC_PROFILE).bytes(&VERSION).u16(further_records)
+    }
+
+    fn interface<'w>(&self, record: &'w mut Writer) -> &'w mut Writer {
+        let name = self.identity.name.as_bytes();
+        record.block(block_type::INTERFACE_DATA_REAL, |body| {
+            body.u8(name.len() as u8).bytes(name).align(4).bytes(&self.mac.0).align(4);
+            body.bytes(&IpSuite::of(self.identity.ip).to_bytes())
+        })
+    }
+}
+
+/// The link is up, or nobody could ask. Its neighbours, speed and medium are unknown.
+fn port(record: &mut Writer) -> &mut Writer {
+    const NAME: &[u8] = b"port-001";
+    const LINK_UP: u16 = 0x0001;
+    record.block(block_type::PORT_DATA_REAL, |body| {
+        let (peers, mau_type, boundaries, medium) = (0, 0, [0; 8], 0);
+        body.align(4)
+            .u16(ACCESS_POINT_SLOT)
+            .u16(PORT.0)
+            .u8(NAME.len() as u8)
+            .bytes(NAME)
+            .u8(peers)
+            .align(4);
+        body.u16(mau_type).align(4).bytes(&boundaries).u16(LINK_UP).align(4).u32(medium)
+    })
+}
+
+fn of_subslot(body: &mut Writer, subslot: u16) -> &mut Writer {
+    body.align(4).u32(0).u16(ACCESS_POINT_SLOT).u16(subslot)
+}
+
+fn is_diagnosis(index: u16) -> bool {
+    let has_scope = matches!(index >> 8, 0x80 | 0xC0 | 0xE0 | 0xF0);
+    index == 0xF80C || has_scope && matches!(index & 0xFF, 0x0A..=0x0C | 0x10..=0x13)
+}
+
+fn identification(
+    record: &mut Writer,
+    kind: u16,
+    listed: impl Iterator<Item = Listed>,
+) -> &mut Writer {
+    let listed: Vec<Listed> = listed.collect();
+    if listed.is_empty() {
+        record
+    } else {
+        record.versioned_block(kind, 1, |body| list(body, &listed))
+    }
+}
+
+/// One API, its modules, and their submodules.
+fn list<'w>(body: &'w mut Writer, listed: &[Listed]) -> &'w mut Writer {
+    let modules: Vec<&[Listed]> = listed.chunk_by(|one, next| one.slot == next.slot).collect();
+    body.u16(1).u32(0).list(&modules, |body, module| {
+        body.u16(module[0].slot).u32(module[0].module_ident);
+        body.list(module, |body, submodule| body.u16(submodule.subslot).u32(submodule.ident))
+    })
+}
+
+/// The parameters concern LLDP and the link's set-up, which are not ours to do. They are checked
+/// for form and kept, as a PLC that has one refused does not start the device.
+pub fn write(
+    relation: &mut Relation,
+    catalog: &Catalog,
+    header: &RecordHeader,
+    data: &[u8],
+) -> Result<(), RecordError> {
+    if relation.phase == Phase::Providing {
+        return Err(RecordError::StateConflict);
+    }
+    Scope::of(header, catalog)?;
+    let target = (header.index, header.slot, header.subslot);
+    let known = PARAMETERS
+        .iter()
+        .find(|&&(index, subslot, _)| (index, ACCESS_POINT_SLOT, subslot) == target);
+    let Some(&(index, _, kind)) = known else {
+        return Err(if header.index == index::IM0 {
+            RecordError::AccessDenied
+        } else {
+            RecordError::InvalidIndex
+        });
+    };
+    let mut reader = Reader::new(data);
+    let block =
+        reader.block().ok().filter(|_| reader.is_empty()).ok_or(RecordError::WriteLength)?;
+    if (block.kind, block.version[0]) != (kind, 1) {
+        return Err(RecordError::InvalidParameter);
+    }
+    relation.parameters.retain(|(written, _)| *written != index);
+    relation.parameters.push((index, data.to_vec()));
+    Ok(())
+}

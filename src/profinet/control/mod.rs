@@ -1,0 +1,11 @@
+//! The control plane's halves: the device, the controller, and the transports that they share.
+
+mod alarms;
+mod controller;
+mod device;
+mod history;
+mod random;
+mod rpc;
+
+pub use controller::{Controller, ControllerOptions};
+pub use device::Device;

@@ -1,0 +1,76 @@
+//! A station's RPC endpoint: it takes calls and makes them, on one UDP port of its own IP stack.
+
+mod client;
+mod fragments;
+mod server;
+
+pub use client::{CallFailure, Client, Outcome};
+pub use server::Call;
+
+use crate::net::ip::{IpSettings, IpStack, UdpPeer};
+use crate::net::{DropReason, EthernetFrame};
+use crate::profinet::wire::rpc::{Header, PORT, PacketType, Rejection};
+use crate::role::{ControlContext, Station};
+use server::Server;
+
+pub enum Arrival {
+    /// It must be answered at once.
+    Call(Call),
+    /// For the [`Client`] of that activity.
+    ForClient(Header, Vec<u8>),
+}
+
+pub struct Endpoint {
+    stack: IpStack,
+    server: Server,
+}
+
+impl Endpoint {
+    pub fn new(station: &Station) -> Self {
+        // Zero would mean that the boot time is unknown.
+        let boot_time = (station.wall_clock.as_secs() as u32).max(1);
+        Self { stack: IpStack::new(station.mac, PORT), server: Server::new(boot_time) }
+    }
+
+    pub fn configure(&mut self, settings: Option<IpSettings>, cx: &mut ControlContext<'_>) {
+        self.stack.configure(settings, &mut |frame| cx.send(frame));
+    }
+
+    /// Takes an ARP or IP frame.
+    pub fn on_frame(
+        &mut self,
+        frame: &EthernetFrame<'_>,
+        cx: &mut ControlContext<'_>,
+    ) -> Result<Option<Arrival>, DropReason> {
+        let now = cx.now;
+        let Some(datagram) = self.stack.receive(frame, now, &mut |frame| cx.send(frame))? else {
+            return Ok(None);
+        };
+        let (header, body) = Header::parse(&datagram.payload)?;
+        let for_server = match header.kind {
+            PacketType::Request | PacketType::Ping | PacketType::Ack => true,
+            PacketType::Fack => self.server.knows(header.activity),
+            _ => false,
+        };
+        if !for_server {
+            return Ok(Some(Arrival::ForClient(header, body.to_vec())));
+        }
+        let (packet, call) = self.server.on_packet(header, body, datagram.from, now)?;
+        packet.inspect(|packet| self.send(datagram.from, packet, cx));
+        Ok(call.map(Arrival::Call))
+    }
+
+    pub fn answer(
+        &mut self,
+        call: &Call,
+        reply: Result<Vec<u8>, Rejection>,
+        cx: &mut ControlContext<'_>,
+    ) {
+        let packet = self.server.answer(call, reply, cx.now);
+        self.send(call.from, &packet, cx);
+    }
+
+    fn send(&self, to: UdpPeer, packet: &[u8], cx: &mut ControlContext<'_>) {
+        self.stack.send(to, packet, &mut |frame| cx.send(frame));
+    }
+}

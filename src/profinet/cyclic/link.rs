@@ -1,0 +1,141 @@
+//! The rings between a role's two halves. Both sides send states, not steps, so a full ring only
+//! delays them.
+
+use super::{Engine, Plan, Reception};
+use crate::net::MacAddress;
+use crate::profinet::state::State;
+use crate::ring::{Receiver, Sender, ring};
+
+const COMMANDS: usize = 8;
+const EVENTS: usize = 64;
+
+/// What the control half wants of the cyclic one.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Mode {
+    /// IOPS and IOCS may be good.
+    pub providing: bool,
+    /// The start-up is over, and the peer's data counts.
+    pub consuming: bool,
+    /// Our frames say STOP.
+    pub stopped: bool,
+    /// The state while there is no relation.
+    pub idle: State,
+}
+
+impl Mode {
+    pub(super) fn state(&self, reception: Option<Reception>) -> State {
+        match reception {
+            None | Some(Reception::Expired) => self.idle,
+            Some(Reception::Running) if self.consuming => State::Running,
+            Some(Reception::Stopped) if self.consuming => State::Stopped,
+            Some(_) => State::Starting,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Report {
+    pub(super) plan: u64,
+    pub reception: Reception,
+    /// A frame has left since [`Mode::providing`] was set.
+    pub has_provided: bool,
+}
+
+pub(super) struct Command {
+    /// `None` keeps the plan that runs.
+    pub plan: Option<Option<Box<Plan>>>,
+    pub mode: Mode,
+}
+
+pub(super) enum Event {
+    Report(Report),
+    /// The IOPS of the catalog's submodule of this index went from bad to good.
+    Returned {
+        plan: u64,
+        submodule: usize,
+    },
+}
+
+pub(super) struct Rings {
+    pub commands: Receiver<Command>,
+    pub events: Sender<Event>,
+    pub retired: Sender<Box<Plan>>,
+}
+
+/// The control half's end.
+pub struct Link {
+    commands: Sender<Command>,
+    events: Receiver<Event>,
+    retired: Receiver<Box<Plan>>,
+    pub mode: Mode,
+    sent_mode: Mode,
+    unsent_plan: Option<Option<Box<Plan>>>,
+    plans_opened: u64,
+    /// Of the plan that is open.
+    report: Option<Report>,
+}
+
+pub fn link(mac: MacAddress, idle: State) -> (Engine, Link) {
+    let (commands, commands_out) = ring(COMMANDS);
+    let (events_in, events) = ring(EVENTS);
+    let (retired_in, retired) = ring(COMMANDS);
+    let mode = Mode { idle, ..Mode::default() };
+    let rings = Rings { commands: commands_out, events: events_in, retired: retired_in };
+    let link = Link {
+        commands,
+        events,
+        retired,
+        mode,
+        sent_mode: mode,
+        unsent_plan: None,
+        plans_opened: 0,
+        report: None,
+    };
+    (Engine::new(mac, rings, mode), link)
+}
+
+impl Link {
+    pub fn open(&mut self, mut plan: Plan) {
+        self.close();
+        self.plans_opened += 1;
+        plan.id = self.plans_opened;
+        self.report = Some(Report { plan: plan.id, ..Report::default() });
+        self.unsent_plan = Some(Some(Box::new(plan)));
+    }
+
+    pub fn close(&mut self) {
+        (self.mode.providing, self.mode.consuming) = (false, false);
+        (self.report, self.unsent_plan) = (None, Some(None));
+    }
+
+    pub fn report(&self) -> Report {
+        self.report.unwrap_or_default()
+    }
+
+    pub fn state(&self) -> State {
+        self.mode.state(self.report.map(|report| report.reception))
+    }
+
+    /// Brings [`Self::report`] up to date, and names each submodule whose IOPS is good again.
+    pub fn take_events(&mut self, mut returned: impl FnMut(usize)) {
+        while self.retired.pop().is_some() {}
+        while let Some(event) = self.events.pop() {
+            let open = self.report.map(|report| report.plan);
+            match event {
+                Event::Report(report) if open == Some(report.plan) => self.report = Some(report),
+                Event::Returned { plan, submodule } if open == Some(plan) => returned(submodule),
+                _ => {}
+            }
+        }
+    }
+
+    /// Passes on what has changed since the last call.
+    pub fn flush(&mut self) {
+        if self.unsent_plan.is_some() || self.mode != self.sent_mode {
+            match self.commands.push(Command { plan: self.unsent_plan.take(), mode: self.mode }) {
+                Ok(()) => self.sent_mode = self.mode,
+                Err(command) => self.unsent_plan = command.plan,
+            }
+        }
+    }
+}

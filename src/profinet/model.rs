@@ -1,0 +1,150 @@
+//! The IO device from its settings to its start.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::catalog::Catalog;
+use super::control::{ControllerOptions, Device};
+use super::gsdml;
+use super::layout::{Layout, Module, plc_word};
+use super::plc::PlcModel;
+use super::settings::{Declaration, DeviceSettings, read_declarations};
+use super::state::{status_block, status_signals};
+use super::wire::cyclic::{MAX_DATA_LEN, MIN_DATA_LEN};
+use crate::role::{
+    Budget, ExportedFile, FarEnd, Lookup, NetworkDraft, NetworkModel, Role, Station,
+};
+use crate::settings::{Item, Problems, Refusal, Section, Span};
+use crate::signal::{Block, DataType, Direction, Signal};
+
+/// Preamble, tagged header, frame ID, trailer, check sequence and gap.
+const FRAME_OVERHEAD: usize = 8 + 18 + 2 + 4 + 4 + 12;
+const OCTET_TIME: Duration = Duration::from_nanos(80);
+
+pub fn read_device(section: &Section<'_>) -> Option<Box<dyn NetworkDraft>> {
+    Some(Box::new(DeviceDraft {
+        settings: DeviceSettings::read(section),
+        unused: read_declarations(section),
+        layout: Layout::default(),
+        signals: status_signals().map(|signal| (signal.name.clone(), signal)).into(),
+    }))
+}
+
+struct DeviceDraft {
+    settings: DeviceSettings,
+    /// The declarations that no route has named yet.
+    unused: HashMap<String, Declaration>,
+    layout: Layout,
+    signals: HashMap<String, Signal>,
+}
+
+impl NetworkDraft for DeviceDraft {
+    fn look_up(&self, name: &str) -> Result<Lookup, Refusal> {
+        if let Some(signal) = self.signals.get(name) {
+            return Ok(Lookup::Found(signal.clone()));
+        }
+        if !Item::is_name(name) {
+            let fix = "name the PLC's signal with letters, digits, `_` and `-`";
+            return Err(Refusal::new(format!("`{name}` cannot be the name of a signal"), fix));
+        }
+        Ok(Lookup::Creatable {
+            data_type: self.unused.get(name).and_then(|declared| declared.pin.data_type),
+        })
+    }
+
+    fn create(
+        &mut self,
+        name: &str,
+        direction: Direction,
+        data_type: DataType,
+        far_end: &FarEnd,
+    ) -> Result<Signal, Refusal> {
+        let pin = self.unused.remove(name).map(|declared| declared.pin).unwrap_or_default();
+        let signal = self.layout.place(name, direction, data_type, far_end, &pin)?;
+        self.signals.insert(name.to_owned(), signal.clone());
+        Ok(signal)
+    }
+
+    fn finish(self: Box<Self>, span: Span, problems: &Problems) -> Box<dyn NetworkModel> {
+        let Self { settings, unused, layout, .. } = *self;
+        let mut unused: Vec<_> = unused.into_iter().collect();
+        unused.sort_by_key(|(_, declared)| declared.span.start);
+        for (name, declared) in unused {
+            let fix = "add a route from or to it, or remove it";
+            problems.error(declared.span, format!("no route uses the signal `{name}`"), fix);
+        }
+        for direction in [Direction::Outgoing, Direction::Incoming] {
+            let (data, statuses) = (layout.data_len(direction), layout.status_len());
+            if data + statuses > MAX_DATA_LEN {
+                let cause = format!(
+                    "the PLC's {}s need {} octets ({data} of data, {statuses} of IOPS and IOCS), but a frame holds {MAX_DATA_LEN}",
+                    plc_word(direction),
+                    data + statuses,
+                );
+                let fix = format!(
+                    "save {} octets: route fewer signals, close gaps between pinned ones, or keep each node's routes together",
+                    data + statuses - MAX_DATA_LEN
+                );
+                problems.error(span.clone(), cause, fix);
+            }
+        }
+        let process_data = layout.modules().flat_map(Module::signals).cloned();
+        let signals = process_data.chain(status_signals()).collect();
+        Box::new(DeviceModel { settings, catalog: Arc::new(Catalog::of(&layout)), layout, signals })
+    }
+}
+
+pub struct DeviceModel {
+    pub(super) settings: DeviceSettings,
+    pub(super) catalog: Arc<Catalog>,
+    layout: Layout,
+    signals: Vec<Signal>,
+}
+
+impl DeviceModel {
+    /// A controller that is configured for this device.
+    pub fn plc(&self, options: ControllerOptions) -> Box<dyn NetworkModel> {
+        Box::new(PlcModel::new(self, options))
+    }
+}
+
+impl NetworkModel for DeviceModel {
+    fn blocks(&self) -> Vec<Block> {
+        let mut modules: Vec<&Module> = self.layout.modules().collect();
+        modules.sort_by_key(|module| module.block);
+        let blocks =
+            modules.iter().map(|module| Block { direction: module.direction, len: module.len() });
+        [status_block()].into_iter().chain(blocks).collect()
+    }
+
+    fn signals(&self) -> &[Signal] {
+        &self.signals
+    }
+
+    fn budget(&self) -> Budget {
+        let frame = |direction| {
+            let len = self.layout.data_len(direction) + self.layout.status_len();
+            let words = format!("{} frame ({len} of {MAX_DATA_LEN} octets)", plc_word(direction));
+            (words, OCTET_TIME * (len.max(MIN_DATA_LEN) + FRAME_OVERHEAD) as u32)
+        };
+        let parts = [Direction::Outgoing, Direction::Incoming].map(frame).into();
+        Budget { cycle: self.settings.min_cycle(), chosen_by_peer: true, parts }
+    }
+
+    fn export(&self) -> Vec<ExportedFile> {
+        vec![gsdml::export(&self.settings, &self.layout)]
+    }
+
+    fn has_field_devices(&self) -> bool {
+        false
+    }
+
+    fn peers(&self) -> Option<Box<dyn NetworkModel>> {
+        Some(self.plc(ControllerOptions::default()))
+    }
+
+    fn start(&self, station: &Station) -> Result<Role, String> {
+        Device::start(self.settings.clone(), Arc::clone(&self.catalog), station)
+    }
+}

@@ -1,0 +1,106 @@
+//! The keys of a device's `[networks.NAME]` table.
+
+use std::collections::HashMap;
+use std::net::Ipv4Addr;
+use std::time::Duration;
+
+use super::layout::{MAX_SLOT, Pin};
+use super::state::status_signals;
+use super::station_name;
+use super::wire::cyclic::{MAX_DATA_LEN, TICK};
+use crate::net::ip::IpSettings;
+use crate::settings::{Item, Section, Span};
+
+/// A stand-in: a product needs a vendor ID of its own from PROFIBUS & PROFINET International.
+const DEFAULT_VENDOR_ID: u16 = 0xFFFE;
+const DEFAULT_DEVICE_ID: u16 = 0x0001;
+const CYCLES: std::ops::RangeInclusive<Duration> =
+    Duration::from_micros(250)..=Duration::from_millis(512);
+
+#[derive(Clone, Debug)]
+pub struct DeviceSettings {
+    pub station_name: String,
+    pub ip: Option<IpSettings>,
+    pub vendor_id: u16,
+    pub device_id: u16,
+    /// The shortest cycle, in counts of the cycle counter: a power of two, as PLCs offer no others.
+    pub min_ticks: u16,
+}
+
+/// An entry of the `signals` table.
+#[derive(Clone, Debug)]
+pub struct Declaration {
+    pub pin: Pin,
+    pub span: Span,
+}
+
+impl DeviceSettings {
+    pub fn read(section: &Section<'_>) -> Self {
+        let id = |key| section.optional(key).and_then(|item| item.integer(1..=u16::MAX));
+        let name =
+            section.required("station_name", "\"cyclegate\"").and_then(|item| read_name(&item));
+        let min_cycle = section.optional("min_cycle").and_then(|item| item.duration(CYCLES));
+        let ticks =
+            min_cycle.unwrap_or(Duration::from_millis(1)).as_nanos().div_ceil(TICK.as_nanos());
+        Self {
+            station_name: name.unwrap_or("cyclegate").to_owned(),
+            ip: read_ip(section.optional("address"), section.optional("gateway")),
+            vendor_id: id("vendor_id").unwrap_or(DEFAULT_VENDOR_ID),
+            device_id: id("device_id").unwrap_or(DEFAULT_DEVICE_ID),
+            min_ticks: (ticks as u16).next_power_of_two(),
+        }
+    }
+
+    pub fn min_cycle(&self) -> Duration {
+        TICK * u32::from(self.min_ticks)
+    }
+}
+
+fn read_name<'a>(item: &Item<'a>) -> Option<&'a str> {
+    let name = item.text()?;
+    let Err(rule) = station_name::check(name) else { return Some(name) };
+    let mended = name.to_ascii_lowercase().replace(['_', ' '], "-");
+    let example = if station_name::check(&mended).is_ok() { &mended } else { "press-1" };
+    item.reject(rule, format!("use a name such as \"{example}\""))
+}
+
+fn read_ip(address: Option<Item<'_>>, gateway: Option<Item<'_>>) -> Option<IpSettings> {
+    let Some(address) = address else {
+        return gateway?
+            .reject("`gateway` needs an `address`", "add `address`, or let the PLC assign both");
+    };
+    let fix = "write the address with its prefix length, such as \"192.168.0.2/24\"";
+    let parts = address.text()?.split_once('/');
+    let parts = parts.and_then(|(host, prefix)| Some((host.parse().ok()?, prefix.parse().ok()?)));
+    let (host, prefix_len) = parts.or_else(|| address.reject("this is not an address", fix))?;
+    let plain = IpSettings::new(host, prefix_len, None)
+        .map_or_else(|cause| address.reject(cause, fix), Some)?;
+
+    let Some(gateway) = gateway else { return Some(plain) };
+    let fix = format!("write the address of a router in the subnet of {plain}");
+    let router = gateway.text()?.parse::<Ipv4Addr>().ok();
+    let router = router.or_else(|| gateway.reject("this is not an address", &fix))?;
+    IpSettings::new(host, prefix_len, Some(router))
+        .map_or_else(|cause| gateway.reject(cause, fix), Some)
+}
+
+pub fn read_declarations(section: &Section<'_>) -> HashMap<String, Declaration> {
+    let table = section.optional("signals").and_then(|item| item.section());
+    let status = status_signals();
+    let declaration = |entry: &Item<'_>| {
+        let name = entry.key_as_name()?;
+        if status.iter().any(|signal| signal.name == name) {
+            return entry.reject(format!("`{name}` is a status signal"), "choose another name");
+        }
+        let keys = entry.section()?;
+        let pin = Pin {
+            slot: keys.optional("slot").and_then(|item| item.integer(1..=MAX_SLOT)),
+            offset: keys.optional("offset").and_then(|item| item.integer(0..=MAX_DATA_LEN - 1)),
+            bit: keys.optional("bit").and_then(|item| item.integer(0..=7)),
+            data_type: keys.optional("type").and_then(|item| item.data_type()),
+        };
+        keys.reject_unknown_keys();
+        Some((name.to_owned(), Declaration { pin, span: entry.key_span() }))
+    };
+    table.iter().flat_map(Section::entries).filter_map(|entry| declaration(&entry)).collect()
+}

@@ -1,0 +1,376 @@
+//! The Connect request. Parsing checks its structure; its values are for the device to judge.
+
+use std::time::Duration;
+
+use super::codec::{Block, Reader, Truncated, Writer};
+use super::cyclic::TICK;
+use super::status::{CallError, Culprit, Fault, Service, Status};
+use super::uuid::Uuid;
+use crate::net::MacAddress;
+
+const AR_BLOCK: u16 = 0x0101;
+const IOCR_BLOCK: u16 = 0x0102;
+const ALARM_CR_BLOCK: u16 = 0x0103;
+const EXPECTED_SUBMODULE_BLOCK: u16 = 0x0104;
+const AR_RPC_BLOCK: u16 = 0x0107;
+const AR_VENDOR_BLOCK: u16 = 0x0108;
+
+/// The ARType of a controller's ordinary relation.
+pub const IO_CONTROLLER_AR: u16 = 1;
+/// IOCRType, and also the direction in a data description.
+pub const INPUT: u16 = 1;
+pub const OUTPUT: u16 = 2;
+/// The frame ID by which a controller leaves the choice to the device.
+pub const ANY_FRAME_ID: u16 = 0xFFFF;
+pub const BEST_EFFORT_OFFSET: u32 = u32::MAX;
+/// The unit of the activity and alarm timeouts.
+pub const TIMEOUT_UNIT: Duration = Duration::from_millis(100);
+
+pub mod ar_properties {
+    pub const STATE: u32 = 0x7;
+    pub const ACTIVE: u32 = 0x1;
+    pub const PARAMETERS_FROM_CONTROLLER: u32 = 0x10;
+    pub const DEVICE_ACCESS: u32 = 0x100;
+    pub const COMPANION: u32 = 0x600;
+    pub const ADVANCED_START_UP: u32 = 1 << 30;
+    pub const SUBSLOT_ZERO_ALLOWED: u32 = 1 << 31;
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ConnectRequest {
+    pub ar: Ar,
+    pub iocrs: Vec<Iocr>,
+    pub alarm_crs: Vec<AlarmCr>,
+    pub modules: Vec<ExpectedModule>,
+    /// Where the controller takes calls, if not at the well-known port.
+    pub rpc_port: Option<u16>,
+    /// The structure identifier and API of each vendor block, which the response must repeat.
+    pub vendor_blocks: Vec<(u16, u32)>,
+    /// The types of the blocks that were skipped. Later editions keep adding some.
+    pub other_blocks: Vec<u16>,
+}
+
+/// The application relation.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Ar {
+    pub kind: u16,
+    pub uuid: Uuid,
+    pub session_key: u16,
+    pub mac: MacAddress,
+    pub object: Uuid,
+    pub properties: u32,
+    pub activity_timeout_factor: u16,
+    pub udp_port: u16,
+    pub station_name: Vec<u8>,
+}
+
+/// One cyclic frame.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Iocr {
+    pub kind: u16,
+    pub reference: u16,
+    pub ethertype: u16,
+    pub properties: u32,
+    pub data_len: u16,
+    pub frame_id: u16,
+    pub send_clock_factor: u16,
+    pub reduction_ratio: u16,
+    pub phase: u16,
+    pub send_offset: u32,
+    pub watchdog_factor: u16,
+    pub data_hold_factor: u16,
+    pub tag: u16,
+    pub apis: Vec<IocrApi>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct IocrApi {
+    pub api: u32,
+    /// Each is followed by its IOPS.
+    pub data: Vec<Placement>,
+    pub iocs: Vec<Placement>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Placement {
+    pub slot: u16,
+    pub subslot: u16,
+    pub offset: u16,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct AlarmCr {
+    pub kind: u16,
+    pub ethertype: u16,
+    pub properties: u32,
+    pub timeout_factor: u16,
+    pub retries: u16,
+    pub reference: u16,
+    pub max_data_len: u16,
+    pub high_tag: u16,
+    pub low_tag: u16,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ExpectedModule {
+    pub api: u32,
+    pub slot: u16,
+    pub ident: u32,
+    pub properties: u16,
+    pub submodules: Vec<ExpectedSubmodule>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ExpectedSubmodule {
+    pub subslot: u16,
+    pub ident: u32,
+    /// The two lowest bits say whether it has inputs and outputs.
+    pub properties: u16,
+    pub data: Vec<DataDescription>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct DataDescription {
+    pub direction: u16,
+    pub len: u16,
+    pub iops_len: u8,
+    pub iocs_len: u8,
+}
+
+impl Iocr {
+    /// The cycle, in counts of the cycle counter.
+    pub fn ticks(&self) -> u32 {
+        u32::from(self.send_clock_factor) * u32::from(self.reduction_ratio)
+    }
+
+    pub fn cycle(&self) -> Duration {
+        TICK * self.ticks()
+    }
+
+    pub fn data_hold_time(&self) -> Duration {
+        self.cycle() * u32::from(self.data_hold_factor)
+    }
+
+    pub fn class_code(&self) -> u32 {
+        self.properties & 0xF
+    }
+}
+
+impl ExpectedSubmodule {
+    /// A submodule without data counts as an input of no length.
+    pub fn len(&self, direction: u16) -> Option<usize> {
+        let description = self.data.iter().find(|data| data.direction == direction)?;
+        Some(usize::from(description.len))
+    }
+}
+
+impl ConnectRequest {
+    pub fn iocr(&self, kind: u16) -> Option<&Iocr> {
+        self.iocrs.iter().find(|iocr| iocr.kind == kind)
+    }
+
+    pub fn parse(blocks: &[u8]) -> Result<Self, Fault> {
+        let mut reader = Reader::new(blocks);
+        let cut_short = |Truncated| {
+            let status = Status::call(Service::Connect, CallError::ArgsLength);
+            Fault::violation(status, "its blocks do not add up to its length")
+        };
+        let first = reader.block().map_err(cut_short)?;
+        if first.kind != AR_BLOCK {
+            return Err(faulty(Culprit::ArBlock, 0, "it does not start with an ARBlockReq"));
+        }
+        let mut request = Self {
+            ar: whole(first, Culprit::ArBlock, read_ar)?,
+            iocrs: Vec::new(),
+            alarm_crs: Vec::new(),
+            modules: Vec::new(),
+            rpc_port: None,
+            vendor_blocks: Vec::new(),
+            other_blocks: Vec::new(),
+        };
+        while !reader.is_empty() {
+            request.add(reader.block().map_err(cut_short)?)?;
+        }
+        Ok(request)
+    }
+
+    fn add(&mut self, mut block: Block<'_>) -> Result<(), Fault> {
+        match block.kind {
+            IOCR_BLOCK => self.iocrs.push(whole(block, Culprit::IocrBlock, read_iocr)?),
+            ALARM_CR_BLOCK => {
+                self.alarm_crs.push(whole(block, Culprit::AlarmCrBlock, read_alarm_cr)?)
+            }
+            EXPECTED_SUBMODULE_BLOCK => {
+                let culprit = Culprit::ExpectedSubmoduleBlock;
+                let modules = whole(block, culprit, |body| body.list(read_module))?;
+                if modules.is_empty() {
+                    return Err(faulty(culprit, 4, "a block of expected submodules is empty"));
+                }
+                self.modules.extend(modules);
+            }
+            AR_RPC_BLOCK => {
+                // Table 671 asks for version 1.1, and the rest of the standard for 1.0.
+                block.version[1] &= !1;
+                self.rpc_port = Some(whole(block, Culprit::ArRpcBlock, |body| body.u16())?);
+            }
+            AR_VENDOR_BLOCK => {
+                self.vendor_blocks.push(whole(block, Culprit::ArVendorBlock, |body| {
+                    let head = (body.u16()?, body.u32()?);
+                    body.bytes(body.rest().len()).map(|_| head)
+                })?)
+            }
+            other => self.other_blocks.push(other),
+        }
+        Ok(())
+    }
+
+    /// Writes the blocks that a controller of ours sends: the first four kinds.
+    pub fn to_blocks(&self) -> Vec<u8> {
+        let mut writer = Writer::default();
+        writer.block(AR_BLOCK, |body| write_ar(body, &self.ar));
+        for iocr in &self.iocrs {
+            writer.block(IOCR_BLOCK, |body| write_iocr(body, iocr));
+        }
+        for module in self.modules.chunks(1) {
+            writer.block(EXPECTED_SUBMODULE_BLOCK, |body| body.list(module, write_module));
+        }
+        for alarm_cr in &self.alarm_crs {
+            writer.block(ALARM_CR_BLOCK, |body| write_alarm_cr(body, alarm_cr));
+        }
+        writer.finish()
+    }
+}
+
+pub fn faulty(culprit: Culprit, field: u8, cause: impl Into<String>) -> Fault {
+    Fault::violation(Status::faulty(Service::Connect, culprit, field), cause)
+}
+
+/// Reads a block that must be of version 1.0 and exactly as long as its fields.
+fn whole<T>(
+    mut block: Block<'_>,
+    culprit: Culprit,
+    read: impl FnOnce(&mut Reader<'_>) -> Result<T, Truncated>,
+) -> Result<T, Fault> {
+    let wrong = |field, what| {
+        faulty(
+            culprit,
+            field,
+            format!("its block of type {:#06x} has the wrong {what}", block.kind),
+        )
+    };
+    match block.version {
+        [1, 0] => {}
+        [1, _] => return Err(wrong(3, "version")),
+        _ => return Err(wrong(2, "version")),
+    }
+    read(&mut block.body).ok().filter(|_| block.body.is_empty()).ok_or_else(|| wrong(1, "length"))
+}
+
+fn read_ar(body: &mut Reader<'_>) -> Result<Ar, Truncated> {
+    let ar = Ar {
+        kind: body.u16()?,
+        uuid: body.uuid()?,
+        session_key: body.u16()?,
+        mac: body.mac()?,
+        object: body.uuid()?,
+        properties: body.u32()?,
+        activity_timeout_factor: body.u16()?,
+        udp_port: body.u16()?,
+        station_name: body.counted_bytes()?.to_vec(),
+    };
+    let padding = body.rest().len().min(3);
+    body.bytes(padding).map(|_| ar)
+}
+
+fn write_ar<'w>(body: &'w mut Writer, ar: &Ar) -> &'w mut Writer {
+    body.u16(ar.kind).uuid(ar.uuid).u16(ar.session_key).bytes(&ar.mac.0).uuid(ar.object);
+    body.u32(ar.properties).u16(ar.activity_timeout_factor).u16(ar.udp_port);
+    body.counted_bytes(&ar.station_name)
+}
+
+fn read_iocr(body: &mut Reader<'_>) -> Result<Iocr, Truncated> {
+    let placement = |body: &mut Reader<'_>| {
+        Ok(Placement { slot: body.u16()?, subslot: body.u16()?, offset: body.u16()? })
+    };
+    let api = |body: &mut Reader<'_>| {
+        Ok(IocrApi { api: body.u32()?, data: body.list(placement)?, iocs: body.list(placement)? })
+    };
+    Ok(Iocr {
+        kind: body.u16()?,
+        reference: body.u16()?,
+        ethertype: body.u16()?,
+        properties: body.u32()?,
+        data_len: body.u16()?,
+        frame_id: body.u16()?,
+        send_clock_factor: body.u16()?,
+        reduction_ratio: body.u16()?,
+        phase: body.u16()?,
+        send_offset: body.u16().and_then(|_sequence| body.u32())?,
+        watchdog_factor: body.u16()?,
+        data_hold_factor: body.u16()?,
+        tag: body.u16()?,
+        apis: body.mac().and_then(|_multicast| body.list(api))?,
+    })
+}
+
+fn write_iocr<'w>(body: &'w mut Writer, iocr: &Iocr) -> &'w mut Writer {
+    fn placement<'w>(body: &'w mut Writer, placement: &Placement) -> &'w mut Writer {
+        body.u16(placement.slot).u16(placement.subslot).u16(placement.offset)
+    }
+    body.u16(iocr.kind).u16(iocr.reference).u16(iocr.ethertype).u32(iocr.properties);
+    body.u16(iocr.data_len).u16(iocr.frame_id).u16(iocr.send_clock_factor);
+    body.u16(iocr.reduction_ratio).u16(iocr.phase).u16(0).u32(iocr.send_offset);
+    body.u16(iocr.watchdog_factor).u16(iocr.data_hold_factor).u16(iocr.tag).zeros(6);
+    body.list(&iocr.apis, |body, api| {
+        body.u32(api.api).list(&api.data, placement).list(&api.iocs, placement)
+    })
+}
+
+fn read_alarm_cr(body: &mut Reader<'_>) -> Result<AlarmCr, Truncated> {
+    Ok(AlarmCr {
+        kind: body.u16()?,
+        ethertype: body.u16()?,
+        properties: body.u32()?,
+        timeout_factor: body.u16()?,
+        retries: body.u16()?,
+        reference: body.u16()?,
+        max_data_len: body.u16()?,
+        high_tag: body.u16()?,
+        low_tag: body.u16()?,
+    })
+}
+
+fn write_alarm_cr<'w>(body: &'w mut Writer, cr: &AlarmCr) -> &'w mut Writer {
+    body.u16(cr.kind).u16(cr.ethertype).u32(cr.properties).u16(cr.timeout_factor).u16(cr.retries);
+    body.u16(cr.reference).u16(cr.max_data_len).u16(cr.high_tag).u16(cr.low_tag)
+}
+
+fn read_module(body: &mut Reader<'_>) -> Result<ExpectedModule, Truncated> {
+    let description = |body: &mut Reader<'_>| {
+        let (direction, len, [iops_len, iocs_len]) = (body.u16()?, body.u16()?, body.array()?);
+        Ok(DataDescription { direction, len, iops_len, iocs_len })
+    };
+    let submodule = |body: &mut Reader<'_>| {
+        let (subslot, ident, properties) = (body.u16()?, body.u32()?, body.u16()?);
+        let directions = if properties & 3 == INPUT | OUTPUT { 2 } else { 1 };
+        let data = (0..directions).map(|_| description(body)).collect::<Result<_, _>>()?;
+        Ok(ExpectedSubmodule { subslot, ident, properties, data })
+    };
+    Ok(ExpectedModule {
+        api: body.u32()?,
+        slot: body.u16()?,
+        ident: body.u32()?,
+        properties: body.u16()?,
+        submodules: body.list(submodule)?,
+    })
+}
+
+fn write_module<'w>(body: &'w mut Writer, module: &ExpectedModule) -> &'w mut Writer {
+    body.u32(module.api).u16(module.slot).u32(module.ident).u16(module.properties);
+    body.list(&module.submodules, |body, submodule| {
+        body.u16(submodule.subslot).u32(submodule.ident).u16(submodule.properties);
+        submodule.data.iter().fold(body, |body, data| {
+            body.u16(data.direction).u16(data.len).u8(data.iops_len).u8(data.iocs_len)
+        })
+    })
+}
