@@ -39,12 +39,14 @@ mod dataplane;
 
 mod config;
 
+mod powerlink;
 mod profinet;
 
 mod role;
 
 mod settings;
 
+mod dictionary;
 mod signal;
 
 mod net;
@@ -73,5 +75,6 @@ pub mod unstable {
 
     open!(sim, gateway, ops, control, dataplane, config);
     open!(profinet);
+    open!(powerlink, dictionary);
     open!(role, settings, signal, net, port, ring, time);
 }

@@ -1,0 +1,140 @@
+//! Takes one node through its recipe, over one SDO connection.
+
+use std::time::Duration;
+
+use super::Context;
+use super::recipe::{Purpose, Recipe};
+use crate::dictionary::{AbortCode, Unsigned};
+use crate::net::DropReason;
+use crate::powerlink::control::sdo::{Client, Progress};
+use crate::powerlink::cyclic::managing::Versions;
+use crate::powerlink::objects::Channel;
+use crate::powerlink::wire::sdo::Sdo;
+use crate::time::Instant;
+
+const RETRY_INTERVAL: Duration = Duration::from_millis(200);
+/// Slots are shared, so time alone does not show that the node has had its chance to answer.
+const STATUSES_BEFORE_RETRY: u8 = 3;
+const MOST_RETRIES: u8 = 10;
+
+/// What a download found out.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Configured {
+    pub versions: Versions,
+    /// `None` for a node that cannot keep one.
+    pub stamp: Option<[u32; 2]>,
+}
+
+pub enum Outcome {
+    Waiting,
+    Advanced,
+    Done(Configured),
+    Failed(String),
+}
+
+pub struct Download {
+    node: u8,
+    client: Client,
+    step: usize,
+    configured: Configured,
+    retry_at: Instant,
+    statuses: u8,
+    retries: u8,
+}
+
+impl Download {
+    pub fn begin(node: u8, recipe: &Recipe, cx: &mut Context<'_, '_>) -> Self {
+        let mut download = Self {
+            node,
+            client: Client::default(),
+            step: 0,
+            configured: Configured { stamp: Some(recipe.stamp), ..Configured::default() },
+            retry_at: Instant::NEVER,
+            statuses: 0,
+            retries: 0,
+        };
+        let opening = download.client.retry();
+        download.send(&opening, cx);
+        download
+    }
+
+    pub fn on_status(&mut self, cx: &mut Context<'_, '_>) -> Outcome {
+        self.statuses = self.statuses.saturating_add(1);
+        if self.statuses < STATUSES_BEFORE_RETRY || cx.now() < self.retry_at {
+            return Outcome::Waiting;
+        }
+        if self.retries == MOST_RETRIES {
+            let problem = "does not answer SDO requests; check the cabling for lost frames, \
+                           and that no tool is connected to the node";
+            return self.fail(problem.to_owned(), cx);
+        }
+        self.retries += 1;
+        let frame = self.client.retry();
+        self.send(&frame, cx);
+        Outcome::Waiting
+    }
+
+    pub fn on_sdo(
+        &mut self,
+        sdo: &Sdo<'_>,
+        recipe: &Recipe,
+        cx: &mut Context<'_, '_>,
+    ) -> Result<Outcome, DropReason> {
+        Ok(match self.client.on_frame(sdo)? {
+            Progress::Waiting => Outcome::Waiting,
+            Progress::Send(frame) => {
+                self.send(&frame, cx);
+                Outcome::Waiting
+            }
+            Progress::Opened => self.request_next(recipe, cx),
+            Progress::Answered(answer) => match self.take_answer(answer, recipe) {
+                Ok(()) => self.request_next(recipe, cx),
+                Err(problem) => self.fail(problem, cx),
+            },
+            Progress::ClosedByServer => Outcome::Failed(
+                "closed the SDO connection; check that no tool is connected to the node".to_owned(),
+            ),
+        })
+    }
+
+    fn take_answer(
+        &mut self,
+        answer: Result<Option<Unsigned>, AbortCode>,
+        recipe: &Recipe,
+    ) -> Result<(), String> {
+        let step = recipe.steps[self.step];
+        self.step += 1;
+        let Configured { versions, stamp } = &mut self.configured;
+        match (answer, step.purpose) {
+            (Ok(None), _) => {}
+            (Ok(Some(read)), Purpose::Version(Channel::PREQ)) => versions.preq = read.value as u8,
+            (Ok(Some(read)), Purpose::Version(_)) => versions.pres = read.value as u8,
+            (Ok(Some(read)), _) => step.check(read.value)?,
+            (Err(code), _) if !step.survives(code) => return Err(step.explain_refusal(code)),
+            (Err(_), Purpose::Stamp) => *stamp = None,
+            (Err(code), _) => {
+                tracing::debug!("node {} skips {:?}: {code}", self.node, step.request)
+            }
+        }
+        Ok(())
+    }
+
+    /// The reset that follows the last step also ends the connection.
+    fn request_next(&mut self, recipe: &Recipe, cx: &mut Context<'_, '_>) -> Outcome {
+        let Some(step) = recipe.steps.get(self.step) else { return Outcome::Done(self.configured) };
+        let frame = self.client.request(step.request);
+        self.retries = 0;
+        self.send(&frame, cx);
+        Outcome::Advanced
+    }
+
+    fn fail(&mut self, problem: String, cx: &mut Context<'_, '_>) -> Outcome {
+        cx.send_sdo(self.node, &self.client.close());
+        Outcome::Failed(problem)
+    }
+
+    fn send(&mut self, sdo: &[u8], cx: &mut Context<'_, '_>) {
+        (self.retry_at, self.statuses) = (cx.now() + RETRY_INTERVAL, 0);
+        cx.send_sdo(self.node, sdo);
+    }
+}

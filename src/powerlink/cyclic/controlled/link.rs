@@ -1,0 +1,51 @@
+//! What the controlled nodes' two halves tell each other. Nodes go by their position.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicU8;
+use std::time::Duration;
+
+use super::Mapping;
+use crate::port::Frame;
+use crate::powerlink::wire::{IdentResponse, NmtCommand};
+use crate::ring::{Receiver, Sender};
+
+pub enum Order {
+    /// Ends a node's initialisation.
+    Start(usize, Setup, Box<Mappings>),
+    Remap(usize, Box<Mappings>),
+    /// Queues a frame until the node is invited to send.
+    Send(usize, Frame),
+    PowerOff(usize),
+}
+
+pub enum Event {
+    /// The node is silent until it is started again.
+    Reset(usize, NmtCommand),
+    /// Comes back to be freed.
+    Retired(Box<Mappings>),
+}
+
+/// The parameters that take effect at a reset.
+#[derive(Clone, Copy, Debug)]
+pub struct Setup {
+    pub ident: IdentResponse,
+    /// Zero while none is configured.
+    pub cycle: Duration,
+    pub soc_tolerance: Duration,
+    pub soc_loss_threshold: u32,
+    pub preq_loss_threshold: u32,
+}
+
+#[derive(Debug, Default)]
+pub struct Mappings {
+    pub preq: Mapping,
+    pub pres: Mapping,
+}
+
+/// The control half's end.
+pub struct Link {
+    pub orders: Sender<Order>,
+    pub events: Receiver<Event>,
+    /// Each node's NMT state.
+    pub states: Vec<Arc<AtomicU8>>,
+}

@@ -1,0 +1,69 @@
+//! A controlled node's side of error signalling.
+
+use crate::powerlink::wire::{ErrorEntry, flag};
+
+/// The status changes only when the managing node has acknowledged the last change.
+#[derive(Clone, Copy, Debug)]
+pub struct Signalling {
+    exception_new: bool,
+    exception_clear: bool,
+    published: Option<ErrorEntry>,
+    waiting: Option<ErrorEntry>,
+}
+
+impl Signalling {
+    pub const AFTER_RESET: Self =
+        Self { exception_new: false, exception_clear: true, published: None, waiting: None };
+
+    pub fn report(&mut self, entry: ErrorEntry) {
+        self.waiting = Some(entry);
+    }
+
+    pub fn on_status_request(&mut self, flags: u8) {
+        self.exception_clear = flags & flag::EXCEPTION_RESET != 0;
+        if self.exception_clear {
+            (self.exception_new, self.published) = (false, None);
+        } else {
+            self.on_acknowledgement(flags);
+        }
+    }
+
+    #[inline]
+    pub fn on_acknowledgement(&mut self, flags: u8) {
+        if (flags & flag::EXCEPTION_ACKNOWLEDGE != 0) == self.exception_new {
+            self.published = self.waiting.take();
+            self.exception_new ^= self.published.is_some();
+        }
+    }
+
+    pub fn flags(&self) -> u8 {
+        flag::when(self.exception_new, flag::EXCEPTION_NEW)
+            | flag::when(self.exception_clear, flag::EXCEPTION_CLEAR)
+    }
+
+    pub fn entry(&self) -> ErrorEntry {
+        self.published.unwrap_or_default()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::powerlink::wire::{ErrorCode, NetTime};
+
+    #[test]
+    fn an_entry_stays_until_it_is_acknowledged() {
+        let entry = |code| ErrorEntry::occurred(ErrorCode(code), NetTime::default());
+        let mut signalling = Signalling::AFTER_RESET;
+        signalling.on_status_request(flag::EXCEPTION_RESET);
+        assert_eq!(signalling.flags(), flag::EXCEPTION_CLEAR);
+
+        for code in [1, 2] {
+            signalling.report(entry(code));
+            signalling.on_status_request(0);
+            assert_eq!((signalling.flags(), signalling.entry()), (flag::EXCEPTION_NEW, entry(1)));
+        }
+        signalling.on_acknowledgement(flag::EXCEPTION_ACKNOWLEDGE);
+        assert_eq!((signalling.flags(), signalling.entry()), (0, entry(2)));
+    }
+}

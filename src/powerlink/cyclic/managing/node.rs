@@ -1,0 +1,132 @@
+//! One controlled node, as the cycle sees it.
+
+use std::time::Duration;
+
+use super::link::{Inputs, Report, Versions};
+use super::ready_flag::ReadyFlag;
+use crate::net::MacAddress;
+use crate::powerlink::budget::frame_time;
+use crate::powerlink::cyclic::threshold::{LossCounter, threshold_tolerating};
+use crate::powerlink::network::{Node, input_block, output_block};
+use crate::powerlink::wire::{NmtState, Pdo, PdoHeader, Requests, Source, flag};
+use crate::role::CyclicContext;
+use crate::signal::{BlockId, NetworkSignals};
+
+pub struct PolledNode {
+    pub id: u8,
+    pub optional: bool,
+    /// From sending the PReq until the PRes counts as lost.
+    pub timeout: Duration,
+    /// From its IdentResponse.
+    pub mac: Option<MacAddress>,
+    pub is_polled: bool,
+    pub report: Report,
+    /// The last report that reached the control half.
+    pub told: Report,
+    pub requests: Requests,
+    pub owes_ident: bool,
+    pub exception_reset: bool,
+    pub exception_acknowledge: bool,
+    pub losses: LossCounter,
+    has_operated: bool,
+    versions: Versions,
+    ready_flag: ReadyFlag,
+    inputs: BlockId,
+    input_len: usize,
+    outputs: BlockId,
+}
+
+impl PolledNode {
+    pub fn new(position: usize, node: &Node) -> Self {
+        Self {
+            id: node.id,
+            optional: node.optional,
+            timeout: frame_time(node) + node.response_timeout,
+            mac: None,
+            is_polled: false,
+            report: Report::default(),
+            told: Report::default(),
+            requests: Requests::default(),
+            owes_ident: false,
+            exception_reset: false,
+            exception_acknowledge: false,
+            losses: LossCounter::new(threshold_tolerating(node.tolerated_losses)),
+            has_operated: false,
+            versions: Versions::default(),
+            ready_flag: ReadyFlag::default(),
+            inputs: input_block(position),
+            input_len: node.inputs.octets(),
+            outputs: output_block(position),
+        }
+    }
+
+    pub fn start_polling(&mut self, versions: Versions) {
+        self.is_polled = self.mac.is_some();
+        self.versions = versions;
+        self.told = Report::default();
+        self.has_operated = false;
+        self.ready_flag = ReadyFlag::default();
+        self.losses.clear();
+    }
+
+    pub fn stop_polling(&mut self, signals: &mut NetworkSignals<'_>) {
+        self.is_polled = false;
+        self.report.inputs = Inputs::NotReady;
+        signals.spoil(self.inputs);
+    }
+
+    #[inline]
+    pub fn send_preq(&mut self, source: Source, cx: &mut CyclicContext<'_>) {
+        cx.send_with(|buffer, signals| {
+            let outgoing = signals.outgoing(self.outputs);
+            let ready = self.is_operational() && self.ready_flag.for_next_preq(&outgoing);
+            let header = PdoHeader {
+                flags: flag::when(ready, flag::READY)
+                    | flag::when(self.exception_acknowledge, flag::EXCEPTION_ACKNOWLEDGE),
+                version: self.versions.preq,
+                size: (outgoing.data.len() as u16).into(),
+                ..PdoHeader::default()
+            };
+            source.preq(buffer, (self.mac.unwrap_or_default(), self.id), &header, outgoing.data)
+        });
+    }
+
+    /// Takes the answer to the PReq, and returns whether the node has left OPERATIONAL.
+    #[inline]
+    pub fn take_pres(&mut self, pres: &Pdo<'_>, signals: &mut NetworkSignals<'_>) -> bool {
+        let was_operational = self.is_operational();
+        self.report = Report { state: pres.header.state, inputs: self.judge(pres) };
+        self.losses.count_clean_cycle();
+        if self.report.is_online() {
+            signals.deliver(self.inputs, pres.payload);
+        } else {
+            signals.spoil(self.inputs);
+        }
+        if self.is_operational() {
+            self.has_operated = true;
+            self.ready_flag.on_answer();
+            return false;
+        }
+        self.ready_flag = ReadyFlag::default();
+        // It takes two such frames in a row, so that one damaged frame resets no node.
+        self.has_operated && !was_operational
+    }
+
+    fn judge(&self, pres: &Pdo<'_>) -> Inputs {
+        if self.input_len == 0 {
+            Inputs::Valid
+        } else if !pres.is_ready() {
+            Inputs::NotReady
+        } else if !pres.has_version(self.versions.pres) {
+            Inputs::WrongVersion(pres.header.version)
+        } else if pres.payload.len() < self.input_len {
+            Inputs::TooShort(pres.header.size.get())
+        } else {
+            Inputs::Valid
+        }
+    }
+
+    fn is_operational(&self) -> bool {
+        self.report.state == NmtState::OPERATIONAL
+    }
+}

@@ -1,0 +1,13 @@
+//! Ethernet POWERLINK (IEC 61158 Type 13). Clause numbers are those of IEC 61158-6-13.
+
+mod budget;
+mod control;
+mod cyclic;
+mod model;
+mod network;
+mod objects;
+mod settings;
+mod signals;
+pub mod wire;
+
+pub use settings::read_managing_node;

@@ -1,0 +1,101 @@
+//! The two roles between their configuration and their start.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::network::Network;
+use super::{budget, control, cyclic, signals};
+use crate::role::{Budget, Lookup, NetworkDraft, NetworkModel, Role, Station};
+use crate::settings::{Problems, Refusal, Span};
+use crate::signal::{Block, Direction, Signal};
+
+pub struct ManagingModel {
+    network: Arc<Network>,
+    signals: Vec<Signal>,
+    by_name: HashMap<String, usize>,
+}
+
+impl ManagingModel {
+    pub fn new(network: Network) -> Self {
+        let mut signals = signals::process_signals(&network, Direction::Incoming);
+        signals.extend(signals::status_signals(&network));
+        let by_name = signals.iter().map(|signal| signal.name.clone()).zip(0..).collect();
+        Self { network: Arc::new(network), signals, by_name }
+    }
+}
+
+impl NetworkDraft for ManagingModel {
+    fn look_up(&self, name: &str) -> Result<Lookup, Refusal> {
+        let name = signals::resolve(&self.network, name)?;
+        Ok(Lookup::Found(self.signals[self.by_name[&name]].clone()))
+    }
+
+    fn finish(self: Box<Self>, _: Span, _: &Problems) -> Box<dyn NetworkModel> {
+        self
+    }
+}
+
+impl NetworkModel for ManagingModel {
+    fn blocks(&self) -> Vec<Block> {
+        let mut blocks = signals::process_blocks(&self.network, Direction::Incoming);
+        blocks.push(signals::status_block(&self.network));
+        blocks
+    }
+
+    fn signals(&self) -> &[Signal] {
+        &self.signals
+    }
+
+    fn budget(&self) -> Budget {
+        budget::of(&self.network)
+    }
+
+    fn has_field_devices(&self) -> bool {
+        true
+    }
+
+    fn peers(&self) -> Option<Box<dyn NetworkModel>> {
+        let signals = signals::process_signals(&self.network, Direction::Outgoing);
+        Some(Box::new(ControlledModel { network: Arc::clone(&self.network), signals }))
+    }
+
+    fn start(&self, station: &Station) -> Result<Role, String> {
+        let (cyclic, link) = cyclic::managing::Cycle::new(&self.network, station);
+        let control = control::managing::Manager::new(&self.network, station, link);
+        Ok(Role { cyclic: Box::new(cyclic), control: Box::new(control) })
+    }
+}
+
+/// All the controlled nodes of a network, on one port.
+struct ControlledModel {
+    network: Arc<Network>,
+    signals: Vec<Signal>,
+}
+
+impl NetworkModel for ControlledModel {
+    fn blocks(&self) -> Vec<Block> {
+        signals::process_blocks(&self.network, Direction::Outgoing)
+    }
+
+    fn signals(&self) -> &[Signal] {
+        &self.signals
+    }
+
+    fn budget(&self) -> Budget {
+        Budget { chosen_by_peer: true, ..budget::of(&self.network) }
+    }
+
+    fn has_field_devices(&self) -> bool {
+        false
+    }
+
+    fn peers(&self) -> Option<Box<dyn NetworkModel>> {
+        None
+    }
+
+    fn start(&self, station: &Station) -> Result<Role, String> {
+        let (cyclic, link) = cyclic::controlled::Responder::new(&self.network, station);
+        let control = control::controlled::Devices::new(&self.network, station, link);
+        Ok(Role { cyclic: Box::new(cyclic), control: Box::new(control) })
+    }
+}

@@ -1,0 +1,119 @@
+//! A network as its configuration describes it, once checked.
+
+use std::time::Duration;
+
+use super::objects::{Channel, MappingEntry};
+use super::wire::MIN_PAYLOAD;
+use crate::dictionary::ObjectAddress;
+use crate::signal::{BlockId, ByteOrder, DataType, Field};
+
+/// In the order of [`super::wire::IdentResponse::identity`].
+pub const IDENTITY_KEYS: [&str; 5] =
+    ["device_type", "vendor_id", "product_code", "revision", "serial_number"];
+
+#[derive(Clone, Debug)]
+pub struct Network {
+    pub cycle: Duration,
+    /// In the order of the file, which is the order of polling.
+    pub nodes: Vec<Node>,
+}
+
+impl Network {
+    /// How late an SoC may leave. A later one is left out, and the nodes are told to wait as long.
+    pub fn soc_tolerance(&self) -> Duration {
+        self.cycle / 2
+    }
+
+    pub fn status_block(&self) -> BlockId {
+        input_block(self.nodes.len())
+    }
+
+    pub fn positions(&self) -> Positions {
+        let mut positions = [None; 256];
+        for (position, node) in self.nodes.iter().enumerate() {
+            positions[usize::from(node.id)] = Some(position as u8);
+        }
+        Positions(positions)
+    }
+}
+
+pub fn input_block(position: usize) -> BlockId {
+    BlockId(2 * position as u16)
+}
+
+pub fn output_block(position: usize) -> BlockId {
+    BlockId(2 * position as u16 + 1)
+}
+
+/// Finds a node's position in [`Network::nodes`] from its ID.
+pub struct Positions([Option<u8>; 256]);
+
+impl Positions {
+    #[inline]
+    pub fn of(&self, id: u8) -> Option<usize> {
+        self.0[usize::from(id)].map(usize::from)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Node {
+    pub name: String,
+    pub id: u8,
+    /// What is expected, by [`IDENTITY_KEYS`].
+    pub identity: [Option<u32>; 5],
+    pub optional: bool,
+    pub fixed_mapping: bool,
+    pub response_timeout: Duration,
+    pub tolerated_losses: u16,
+    /// From the node, in its PRes.
+    pub inputs: Payload,
+    /// To the node, in its PReq.
+    pub outputs: Payload,
+}
+
+impl Node {
+    pub fn payloads(&self) -> [(Channel, &Payload); 2] {
+        [(Channel::PRES, &self.inputs), (Channel::PREQ, &self.outputs)]
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Payload {
+    pub objects: Vec<Object>,
+}
+
+impl Payload {
+    /// Neighbouring bits share an octet, and everything else starts the next one.
+    pub fn append(&mut self, address: ObjectAddress, data_type: DataType, name: Option<String>) {
+        let bit_offset = if data_type == DataType::Bool { self.bits() } else { self.octets() * 8 };
+        let field = Field { bit_offset, data_type, order: ByteOrder::Little };
+        self.objects.push(Object { address, name, field });
+    }
+
+    fn bits(&self) -> usize {
+        self.objects.last().map_or(0, |object| object.field.bits().end)
+    }
+
+    pub fn octets(&self) -> usize {
+        self.bits().div_ceil(8)
+    }
+
+    /// The room that it takes in a frame.
+    pub fn limit(&self) -> u16 {
+        self.octets().max(MIN_PAYLOAD) as u16
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Object {
+    pub address: ObjectAddress,
+    pub name: Option<String>,
+    pub field: Field,
+}
+
+impl Object {
+    pub fn mapping_entry(&self) -> MappingEntry {
+        let (bit_offset, bits) = (self.field.bit_offset as u16, self.field.data_type.bits() as u16);
+        MappingEntry { object: self.address, bit_offset, bits }
+    }
+}

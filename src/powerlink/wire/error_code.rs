@@ -1,0 +1,47 @@
+//! The communication errors that a node may report (A.3).
+
+use std::fmt;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ErrorCode(pub u16);
+
+impl ErrorCode {
+    pub const LOSS_OF_PREQ: Self = Self(0x8242);
+    pub const LOSS_OF_PRES: Self = Self(0x8243);
+    pub const LOSS_OF_SOC: Self = Self(0x8245);
+
+    fn meaning(self) -> &'static str {
+        match self {
+            Self(0x8161) => "the link runs in the wrong mode",
+            Self(0x8162 | 0x8163) => "frames collided",
+            Self(0x8164) => "too many frames arrived damaged",
+            Self(0x8165) => "the link went down",
+            Self(0x8166) => "the Ethernet controller ran out of buffers",
+            Self(0x8201) => "two nodes have the same ID",
+            Self(0x8202) => "there is more than one managing node",
+            Self(0x8210) => "a payload was shorter than its mapping",
+            Self(0x8211) => "a payload had the wrong mapping version",
+            Self(0x8212..=0x8214) => "the size of asynchronous frames does not suit",
+            Self(0x8231) => "the cycle time does not suit",
+            Self(0x8232 | 0x8233) => "the cycle overran",
+            Self(0x8234) => "the cycle leaves too little idle time",
+            Self(0x8235) => "the SoC jitters too much",
+            Self(0x8236) => "too many PRes came late",
+            Self(0x8237..=0x823B) => "a payload limit does not suit",
+            Self(0x8241) => "a frame was malformed",
+            Self::LOSS_OF_PREQ => "too many PReq were lost",
+            Self::LOSS_OF_PRES => "too many PRes were lost",
+            Self(0x8244) => "too many SoA were lost",
+            Self::LOSS_OF_SOC => "too many SoC were lost",
+            Self(0x8410..=0x8440) => "the boot-up failed",
+            Self(0x8480) => "a node is in the wrong state",
+            _ => "a communication fault",
+        }
+    }
+}
+
+impl fmt::Display for ErrorCode {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{} (error 0x{:04X})", self.meaning(), self.0)
+    }
+}

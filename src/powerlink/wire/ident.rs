@@ -1,0 +1,44 @@
+//! The IdentResponse (4.4.1).
+
+use zerocopy::little_endian::{U16, U32};
+use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
+
+use super::{NmtState, Requests};
+
+#[derive(Clone, Copy, Debug, FromBytes, IntoBytes, Immutable, KnownLayout)]
+#[repr(C)]
+pub struct IdentResponse {
+    pub flags: u8,
+    pub requests: Requests,
+    pub state: NmtState,
+    pub reserved_1: u8,
+    pub version: u8,
+    pub reserved_2: u8,
+    pub features: U32,
+    pub mtu: U16,
+    pub preq_limit: U16,
+    pub pres_limit: U16,
+    pub response_nanos: U32,
+    pub reserved_3: U16,
+    /// Device type, vendor, product, revision and serial number.
+    pub identity: [U32; 5],
+    pub vendor_extension_1: [u8; 8],
+    /// Named date and time, but managing nodes put any two numbers here.
+    pub configuration_stamp: [U32; 2],
+    pub software_stamp: [U32; 2],
+    pub ip_address: U32,
+    pub subnet_mask: U32,
+    pub default_gateway: U32,
+    pub host_name: [u8; 32],
+    pub vendor_extension_2: [u8; 48],
+}
+
+impl IdentResponse {
+    pub const ISOCHRONOUS: u32 = 1 << 0;
+    pub const SDO_BY_ASND: u32 = 1 << 2;
+    pub const DYNAMIC_MAPPING: u32 = 1 << 6;
+
+    pub fn has_feature(&self, feature: u32) -> bool {
+        self.features.get() & feature != 0
+    }
+}

@@ -1,0 +1,110 @@
+//! Writing frames. Each method takes a buffer that holds a whole frame and returns the length used.
+
+use zerocopy::IntoBytes;
+
+use super::{
+    BROADCAST, ETHERTYPE, ErrorEntry, IdentResponse, NmtCommand, PdoHeader, Soa, Soc, StatusHeader,
+    asnd_service, message_type,
+};
+use crate::net::MacAddress;
+use crate::net::ethernet::{EthernetHeader, HEADER_LEN};
+
+const fn multicast(group: u8) -> MacAddress {
+    MacAddress([0x01, 0x11, 0x1E, 0, 0, group])
+}
+
+const SOC_GROUP: MacAddress = multicast(1);
+const PRES_GROUP: MacAddress = multicast(2);
+const SOA_GROUP: MacAddress = multicast(3);
+/// Also for an ASnd that has a single addressee.
+const ASND_GROUP: MacAddress = multicast(4);
+
+/// The node that sends.
+#[derive(Clone, Copy, Debug)]
+pub struct Source {
+    pub mac: MacAddress,
+    pub node: u8,
+}
+
+impl Source {
+    pub fn soc(self, buffer: &mut [u8], soc: &Soc) -> usize {
+        self.write(buffer, (SOC_GROUP, BROADCAST), message_type::SOC, [soc.as_bytes()])
+    }
+
+    #[inline]
+    pub fn preq(
+        self,
+        buffer: &mut [u8],
+        to: (MacAddress, u8),
+        header: &PdoHeader,
+        payload: &[u8],
+    ) -> usize {
+        self.write(buffer, to, message_type::PREQ, [header.as_bytes(), payload])
+    }
+
+    /// `fill` gets `room` octets of zeros: the payload limit fixes the length of the frame.
+    #[inline]
+    pub fn pres(
+        self,
+        buffer: &mut [u8],
+        header: &PdoHeader,
+        room: usize,
+        fill: impl FnOnce(&mut [u8]),
+    ) -> usize {
+        let to = (PRES_GROUP, BROADCAST);
+        let start = self.write(buffer, to, message_type::PRES, [header.as_bytes()]);
+        let payload = &mut buffer[start..start + room];
+        payload.fill(0);
+        fill(payload);
+        start + room
+    }
+
+    pub fn soa(self, buffer: &mut [u8], soa: &Soa) -> usize {
+        self.write(buffer, (SOA_GROUP, BROADCAST), message_type::SOA, [soa.as_bytes()])
+    }
+
+    pub fn ident(self, buffer: &mut [u8], ident: &IdentResponse) -> usize {
+        self.asnd(buffer, BROADCAST, [&[asnd_service::IDENT], ident.as_bytes()])
+    }
+
+    /// The list has two entries at least, and an empty one ends it.
+    pub fn status(self, buffer: &mut [u8], header: &StatusHeader, entry: ErrorEntry) -> usize {
+        let list = [entry, ErrorEntry::default()];
+        self.asnd(buffer, BROADCAST, [&[asnd_service::STATUS], header.as_bytes(), list.as_bytes()])
+    }
+
+    pub fn command(self, buffer: &mut [u8], to: u8, command: NmtCommand) -> usize {
+        self.asnd(buffer, to, [&[asnd_service::NMT_COMMAND, command.0, 0]])
+    }
+
+    /// For the control plane, as it allocates.
+    pub fn sdo(self, to: u8, sdo: &[u8]) -> Vec<u8> {
+        let mut frame = vec![0; HEADER_LEN + 4 + sdo.len()];
+        self.asnd(&mut frame, to, [&[asnd_service::SDO], sdo]);
+        frame
+    }
+
+    fn asnd<const N: usize>(self, buffer: &mut [u8], to: u8, parts: [&[u8]; N]) -> usize {
+        self.write(buffer, (ASND_GROUP, to), message_type::ASND, parts)
+    }
+
+    #[inline]
+    fn write<const N: usize>(
+        self,
+        buffer: &mut [u8],
+        (destination, node): (MacAddress, u8),
+        kind: u8,
+        parts: [&[u8]; N],
+    ) -> usize {
+        let header =
+            EthernetHeader { destination, source: self.mac, tag: None, ethertype: ETHERTYPE };
+        let mut len = header.write(buffer);
+        let mut append = |part: &[u8]| {
+            buffer[len..len + part.len()].copy_from_slice(part);
+            len += part.len();
+        };
+        append(&[kind, node, self.node]);
+        parts.into_iter().for_each(append);
+        len
+    }
+}
