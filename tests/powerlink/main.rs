@@ -1,0 +1,10 @@
+//! The managing node against the controlled nodes, in virtual time.
+
+mod boot;
+mod cycle;
+mod damage;
+mod faults;
+mod outputs;
+mod rig;
+mod scale;
+mod settings;
