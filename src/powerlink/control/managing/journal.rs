@@ -10,6 +10,8 @@ use crate::time::Instant;
 
 /// A list that changes with every request must not flood the log.
 const MOST_ENTRIES: usize = 16;
+/// A node may well be silent for this long after the reset with which the network starts.
+const RESET_TIME: Duration = Duration::from_secs(2);
 
 #[derive(Default)]
 pub struct Journal {
@@ -18,8 +20,7 @@ pub struct Journal {
     pub last_error: Option<String>,
     /// The last problem logged since the node ran.
     logged: Option<String>,
-    /// `last_error` says no more than that the node has not been found yet.
-    only_absent: bool,
+    absent_since: Option<Instant>,
     entries: Vec<ErrorEntry>,
     latest_entry: Option<(ErrorEntry, Instant)>,
     error_register: u8,
@@ -41,15 +42,15 @@ impl Journal {
     }
 
     /// Says nothing where an earlier problem explains more.
-    pub fn absent(&mut self) {
-        if self.last_error.is_none() {
+    pub fn absent(&mut self, now: Instant) {
+        if self.last_error.is_none() && now - *self.absent_since.get_or_insert(now) >= RESET_TIME {
             self.problem("does not answer; check its power, its cable and its address switches");
-            self.only_absent = true;
         }
     }
 
+    /// That the node was missing at first is of no interest any more.
     pub fn found(&mut self) {
-        if std::mem::take(&mut self.only_absent) {
+        if self.absent_since.take().is_some() {
             self.last_error = None;
         }
     }

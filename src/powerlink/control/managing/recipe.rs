@@ -170,7 +170,7 @@ impl Step {
         };
         let (channel, expected, found) = match self.purpose {
             Purpose::CheckCount(channel, count) if count as u64 != found => {
-                (channel, format!("{count} objects"), found.to_string())
+                (channel, format!("a length of {count}"), found.to_string())
             }
             Purpose::CheckEntry(channel, entry) if entry != found.into() => {
                 (channel, show(entry), show(found.into()))

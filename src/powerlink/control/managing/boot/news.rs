@@ -97,7 +97,7 @@ impl Boot {
             self.unanswered > MOST_UNANSWERED && cx.now() - self.last_heard > cx.pace.reaction;
         match self.stage {
             Stage::Searching => {
-                self.journal.absent();
+                self.journal.absent(cx.now());
                 self.back_off = FIRST_BACK_OFF;
                 self.rest_until(cx.now());
             }
