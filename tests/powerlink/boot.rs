@@ -107,7 +107,7 @@ fn a_fixed_mapping_is_compared_and_never_written() {
 
     for (declared, words) in [
         (node_with(&[3, 0], fixed), "expected 6401/1 with 16 bits at bit 0, found 6000/1 with 8"),
-        (node_with(&[0], fixed), "expected 1 objects, found 2"),
+        (node_with(&[0], fixed), "expected a length of 1, found 2"),
         (node_with(&[0, 3], ""), "set `fixed_mapping = true`"),
     ] {
         let mut world = mismatched(&declared, &node_with(&[0, 3], fixed));
@@ -156,6 +156,8 @@ fn only_an_optional_node_may_be_absent_from_a_ready_network() {
         assert_eq!(world.gateway.is_ready(), optional);
         assert_eq!(world.gateway.value("io.online"), Value::Bool(optional));
         assert!(peer(&world, 1).connected && world.gateway.is_good("io.a.state"));
+        assert_eq!(peer(&world, 0).last_error, None, "it may still be restarting");
+        world.run_for(ms(2000));
         assert_says(&last_error(&world, 0), &["does not answer"]);
 
         power(&mut world, "io", 0, true);
