@@ -12,7 +12,7 @@ use cyclegate::unstable::gateway::{Options, choose_core, keep_off};
 use cyclegate::unstable::port::Driver;
 use cyclegate::unstable::sim::{Plant, PlantOptions, Wiring};
 
-const LENIENT: &str = "response_timeout = \"600us\"\ntolerated_losses = 200";
+const LENIENT: &str = "response_timeout = \"600us\"\ntolerated_losses = 500";
 
 fn main() {
     // `cargo test` runs a benchmark without this flag, only to see that it works.

@@ -10,7 +10,6 @@ pub struct KnownRole {
 
 pub const ROLES: &[KnownRole] = &[
     KnownRole { protocol: "profinet", role: "device", read: crate::profinet::read_device },
-    // (replace your own line above or below, and delete this one when both are in)
     KnownRole {
         protocol: "powerlink",
         role: "managing-node",

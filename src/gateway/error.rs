@@ -9,7 +9,7 @@ use crate::port::PortError;
 #[derive(Debug, thiserror::Error)]
 pub enum StartError {
     /// One line for each network whose port did not open.
-    #[error("{}", .0.iter().map(|(network, error)| format!("network `{network}`: {error}")).collect::<Vec<_>>().join("\n"))]
+    #[error("{}", .0.iter().map(port_failure).collect::<Vec<_>>().join("\n"))]
     Ports(Vec<(String, PortError)>),
     #[error("cannot make virtual links: {0}")]
     VirtualLinks(PortError),
@@ -23,6 +23,17 @@ pub enum StartError {
     Capture { path: PathBuf, error: io::Error },
     #[error("the host is out of resources: {0}")]
     Resources(#[from] io::Error),
+}
+
+fn port_failure((network, error): &(String, PortError)) -> String {
+    match error {
+        PortError::NoSuchInterface { .. } => {
+            format!(
+                "network `{network}`: {error}; name the right one with --interface {network}=NAME"
+            )
+        }
+        _ => format!("network `{network}`: {error}"),
+    }
 }
 
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]

@@ -69,6 +69,7 @@ impl FramePool {
     }
 
     /// The buffers that no frame, cache or port holds.
+    #[cfg(any(test, feature = "unstable"))]
     pub fn available(&self) -> usize {
         self.0.free.len()
     }

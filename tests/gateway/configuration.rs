@@ -126,7 +126,7 @@ fn limits_are_named() {
     let routes = EXAMPLE.to_owned() + &"[[routes]]\n".repeat(65_535);
     expect_one(&routes, "[[routes]]", "65537 routes, and the limit is 65536", "");
     let one_more = configs::full_frames("") + &route("io.node1.inputs181", "plc.extra", "");
-    expect_one(&one_more, "plc.extra", "1441", "");
+    expect_one(&one_more, "[networks.plc]", "1441", "fewer signals");
     assert!(!problems(&format!("a = {}", "[".repeat(100_000))).is_empty());
 }
 

@@ -53,9 +53,13 @@ fn a_silent_node_gives_the_plc_bad_iops_and_the_fault_value_at_the_threshold() {
         let last_answer =
             sent_by(&world, "io", Side::Peers).rfind(|frame| is_pres(frame)).unwrap().time;
         world.run_until(RECOVERY, |world| !world.gateway.is_good("plc.sensors")).unwrap();
-        // Nine losses are tolerated, and the tenth is certain when its 5 ms have run out.
+        // Nine losses are tolerated. The tenth is certain when its 5 ms have run out, which count
+        // from the time that the three shortest frames SoC, PReq and PRes take at 100 Mbit/s.
         let noticed = world.now();
-        assert_eq!(noticed + LINK_DELAY - last_answer, 10 * IO_CYCLE + 5 * MS);
+        assert_eq!(
+            noticed + LINK_DELAY - last_answer,
+            10 * IO_CYCLE + 3 * Duration::from_nanos(6720) + 5 * MS
+        );
 
         world.run_until(RECOVERY, |world| last_input_frame(world).1 != good).unwrap();
         let (sent, bad) = last_input_frame(&world);
@@ -96,7 +100,8 @@ fn a_vanished_plc_clears_the_outputs_when_its_data_hold_time_ends() {
     world.run_until(RECOVERY, |world| !world.gateway.is_good("plc.coils")).unwrap();
     let last =
         sent_by(&world, "plc", Side::Peers).rfind(|frame| cyclic_data(frame).is_some()).unwrap();
-    assert_eq!(world.now() - last.time, 200 * MS + LINK_DELAY);
+    // The consumer waits half a cycle longer, for a frame that ends that time a little late.
+    assert_eq!(world.now() - last.time, 200 * MS + MS / 2 + LINK_DELAY);
     assert!(world.run_until(IO_CYCLE + LINK_DELAY, coils_cleared).is_some());
 
     world.run_for(2000 * MS);

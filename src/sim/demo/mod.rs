@@ -8,6 +8,7 @@ use serde::Serialize;
 
 use super::Plant;
 use crate::config::Config;
+use crate::gateway::Gateway;
 use crate::role::Disturbance;
 use crate::signal::Value;
 
@@ -46,8 +47,8 @@ pub struct Step {
 
 type Failure = String;
 
-/// What a peer should see: a signal, its value, and whether it is good.
-type Expectation = (&'static str, Value, bool);
+/// A signal, its value unless any will do, and whether it is good.
+type Expectation = (&'static str, Option<Value>, bool);
 
 pub struct DemoRun<'a> {
     pub plant: &'a Plant,
@@ -92,18 +93,7 @@ impl DemoRun<'_> {
 
     /// Waits until the peers see all of it at one moment.
     fn expect(&self, expectations: &[Expectation]) -> Result<(), Failure> {
-        wait_for(|| {
-            let readings = self.plant.peers.readings().map_err(|error| error.to_string())?;
-            expectations.iter().try_for_each(|(signal, wanted, wanted_good)| {
-                let (value, good) = readings.get(signal).map_err(|error| error.to_string())?;
-                if good == *wanted_good && value == *wanted {
-                    return Ok(());
-                }
-                let quality = |good| if good { "good" } else { "bad" };
-                let (is, should_be) = (quality(good), quality(*wanted_good));
-                Err(format!("{signal} is {value} and {is}, but should be {wanted} and {should_be}"))
-            })
-        })
+        wait_for(|| holds(&self.plant.peers, expectations))
     }
 
     fn expect_ready(&self) -> Result<(), Failure> {
@@ -116,6 +106,20 @@ impl DemoRun<'_> {
             }
         })
     }
+}
+
+fn holds(station: &Gateway, expectations: &[Expectation]) -> Result<(), Failure> {
+    let readings = station.readings().map_err(|error| error.to_string())?;
+    expectations.iter().try_for_each(|(signal, wanted, wanted_good)| {
+        let (value, good) = readings.get(signal).map_err(|error| error.to_string())?;
+        if good == *wanted_good && wanted.as_ref().is_none_or(|wanted| *wanted == value) {
+            return Ok(());
+        }
+        let quality = |good| if good { "good" } else { "bad" };
+        let wanted = wanted.as_ref().map_or(String::new(), |wanted| format!("{wanted} and "));
+        let (is, should_be) = (quality(good), quality(*wanted_good));
+        Err(format!("{signal} is {value} and {is}, but should be {wanted}{should_be}"))
+    })
 }
 
 fn wait_for(condition: impl Fn() -> Result<(), Failure>) -> Result<(), Failure> {

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use super::{DemoRun, Expectation, Failure};
+use super::{DemoRun, Expectation, Failure, holds, wait_for};
 use crate::role::Disturbance;
 use crate::signal::Value;
 
@@ -27,11 +27,14 @@ pub fn script(run: &mut DemoRun<'_>) -> Result<(), Failure> {
         run.disturb("io", Disturbance::PowerOff { peer: VALVES })?;
         run.set("plc.target_velocity", 1500)?;
         run.expect(&[
-            ("plc.sensors", Value::Integer(SENSORS_ON_FAULT.into()), false),
-            ("plc.valves_online", Value::Bool(false), true),
+            ("plc.sensors", None, false),
+            ("plc.valves_online", Some(Value::Bool(false)), true),
             good("plc.velocity", 1500),
         ])?;
-        Ok("the PLC sees that node's fault value, marked bad; the other node stays good".into())
+        // A PLC does not take data that is marked bad, so the value shows only where it is sent.
+        let fault_value = Some(Value::Integer(SENSORS_ON_FAULT.into()));
+        wait_for(|| holds(&run.plant.gateway, &[("plc.sensors", fault_value.clone(), false)]))?;
+        Ok("the PLC gets that node's fault value, marked bad; the other node stays good".into())
     })?;
     run.step("node returns", |run| {
         run.disturb("io", Disturbance::PowerOn { peer: VALVES })?;
@@ -63,5 +66,5 @@ fn round_trip(run: &DemoRun<'_>, coils: u8, velocity: i32) -> Result<(), Failure
 }
 
 fn good(signal: &'static str, value: impl Into<i128>) -> Expectation {
-    (signal, Value::Integer(value.into()), true)
+    (signal, Some(Value::Integer(value.into())), true)
 }
