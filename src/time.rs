@@ -51,21 +51,23 @@ pub trait Clock {
     fn now(&self) -> Instant;
 }
 
-/// The host's monotonic clock, which Linux serves without a system call.
+/// The host's `CLOCK_MONOTONIC`, which Linux serves without a system call.
 #[derive(Clone, Copy, Debug)]
-pub struct SystemClock {
-    origin: std::time::Instant,
-}
+pub struct SystemClock;
 
 impl SystemClock {
-    pub fn start() -> Self {
-        Self { origin: std::time::Instant::now() }
+    /// The wall clock at this clock's origin, counted from 1970.
+    pub fn origin(self) -> Duration {
+        let wall_clock = std::time::SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+        wall_clock.saturating_sub(self.now() - Instant::default())
     }
 }
 
 impl Clock for SystemClock {
+    #[inline]
     fn now(&self) -> Instant {
-        Instant(nanos(self.origin.elapsed()))
+        let time = rustix::time::clock_gettime(rustix::time::ClockId::Monotonic);
+        Instant::from_nanos(time.tv_sec as u64 * 1_000_000_000 + time.tv_nsec as u64)
     }
 }
 

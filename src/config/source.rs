@@ -42,19 +42,23 @@ pub fn parse<'a>(text: &'a str, problems: &Problems) -> Option<DeTable<'a>> {
         if line_end.is_some_and(|end| span.start <= end) || problems.is_full() {
             continue;
         }
-        let rest = text.get(span.start..).unwrap_or_default();
-        line_end = Some(span.start + rest.find('\n').unwrap_or(rest.len()));
-        problems.error(span, error.message(), syntax_fix(error.message(), rest));
+        let (before, rest) = text.split_at(text.floor_char_boundary(span.start));
+        let start = before.rfind('\n').map_or(0, |newline| newline + 1);
+        let end = before.len() + rest.find('\n').unwrap_or(rest.len());
+        line_end = Some(end);
+        problems.error(span, error.message(), syntax_fix(error.message(), &text[start..end]));
     }
     errors.is_empty().then(|| root.into_inner())
 }
 
-fn syntax_fix(message: &str, from_error_on: &str) -> &'static str {
+fn syntax_fix(message: &str, line: &str) -> &'static str {
     if message.contains("duplicate") {
         "keep one of the two; each route starts with its own `[[routes]]` line"
-    } else if from_error_on.starts_with(['“', '”', '„', '‘', '’']) {
+    } else if line.contains(['“', '”', '„', '‘', '’']) {
         "use straight double quotes"
-    } else if from_error_on.starts_with('\r') {
+    } else if line.contains(|c: char| c.is_whitespace() && !c.is_ascii()) {
+        "this line has a no-break space or the like; type an ordinary one"
+    } else if line.trim_end().contains('\r') {
         "save the file with LF or CRLF line ends"
     } else {
         "write `key = value` with text and durations in double quotes, and close every bracket"

@@ -131,6 +131,7 @@ impl ControlPlane {
         self.lanes.iter().map(report).collect()
     }
 
+    #[cfg(feature = "unstable")]
     pub fn has_frames_to_take(&self) -> bool {
         self.lanes.iter().any(|lane| !lane.from_port.is_empty())
     }

@@ -13,5 +13,5 @@ pub use error::{SignalError, StartError};
 pub use links::Links;
 #[cfg(feature = "unstable")]
 pub use planes::{Attachment, Planes, buffers_for_planes};
-pub use running::{Gateway, Readings};
+pub use running::Gateway;
 pub use start::Options;

@@ -5,7 +5,7 @@ use std::io;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, Instant};
 
 use super::planes::{Attachment, Planes};
 use super::threads::Threads;
@@ -66,8 +66,7 @@ impl Gateway {
         };
         let server = options.listen.map(bind).transpose()?;
         let store = options.state_dir.map(Store::new);
-        let clock = SystemClock::start();
-        let wall_clock = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+        let wall_clock = SystemClock.origin();
 
         let (mut attachments, mut monitors, mut captures, mut networks) =
             (vec![], vec![], vec![], vec![]);
@@ -77,7 +76,7 @@ impl Gateway {
             if let Some(directory) = &options.capture_dir {
                 let (path, capture);
                 path = directory.join(format!("{}.pcapng", network.name));
-                (port, capture) = Capture::tap(port, &path, clock, wall_clock)
+                (port, capture) = Capture::tap(port, &path)
                     .map_err(|error| StartError::Capture { path, error })?;
                 captures.push(capture);
             }
@@ -116,8 +115,8 @@ impl Gateway {
             "the poll loop {place} and {} when idle",
             if options.spin { "spins" } else { "sleeps" }
         );
-        threads.start_data_plane(data, clock, sleeper)?;
-        threads.start_control_plane(control, clock, (!options.spin).then_some(doorbell))?;
+        threads.start_data_plane(data, sleeper)?;
+        threads.start_control_plane(control, (!options.spin).then_some(doorbell))?;
 
         let monitor = Monitor::new(
             Arc::clone(&board),

@@ -46,7 +46,6 @@ impl Threads {
     pub fn start_data_plane(
         &mut self,
         mut plane: DataPlane,
-        clock: SystemClock,
         mut sleeper: Option<Sleeper>,
     ) -> io::Result<()> {
         let core = self.core;
@@ -54,10 +53,10 @@ impl Threads {
             core.map(cores::pin_to);
             idle::minimize_timer_slack();
             while !stop.load(Ordering::Relaxed) {
-                let turn = plane.turn(&clock);
+                let turn = plane.turn(&SystemClock);
                 if let Some(sleeper) = sleeper.as_mut().filter(|_| !turn.busy) {
                     // The control halves leave commands without ringing.
-                    sleeper.sleep((turn.deadline - clock.now()).min(control::TICK));
+                    sleeper.sleep((turn.deadline - SystemClock.now()).min(control::TICK));
                 }
             }
         })
@@ -66,15 +65,14 @@ impl Threads {
     pub fn start_control_plane(
         &mut self,
         mut plane: ControlPlane,
-        clock: SystemClock,
         doorbell: Option<Doorbell>,
     ) -> io::Result<()> {
         let turn = move |_: &mut ()| {
-            let deadline = plane.turn(clock.now());
+            let deadline = plane.turn(SystemClock.now());
             if let Some(doorbell) = doorbell.as_ref().filter(|_| plane.has_frames_to_send()) {
                 doorbell.ring();
             }
-            deadline - clock.now()
+            deadline - SystemClock.now()
         };
         self.repeat("control-plane", (), turn, drop)
     }

@@ -27,19 +27,17 @@ pub struct Capture {
 }
 
 impl Capture {
-    /// Gives the port to use in place of `port`. `wall_clock` is the time at `clock`'s origin.
-    pub fn tap(
-        port: Box<dyn Port>,
-        path: &Path,
-        clock: SystemClock,
-        wall_clock: Duration,
-    ) -> io::Result<(Box<dyn Port>, Self)> {
+    /// Gives the port to use in place of `port`.
+    pub fn tap(port: Box<dyn Port>, path: &Path) -> io::Result<(Box<dyn Port>, Self)> {
         path.parent().map(std::fs::create_dir_all).transpose()?;
         let file = Some(PcapngFile::create(path)?);
         let ((sender, copies), missed) = (ring(WAITING_FRAMES), Arc::default());
         let pool = FramePool::new(WAITING_FRAMES)?;
-        let tap = Tap { port, clock, pool, copies: sender, missed: Arc::clone(&missed) };
-        Ok((Box::new(tap), Self { path: path.into(), file, copies, missed, wall_clock }))
+        let tap = Tap { port, pool, copies: sender, missed: Arc::clone(&missed) };
+        Ok((
+            Box::new(tap),
+            Self { path: path.into(), file, copies, missed, wall_clock: SystemClock.origin() },
+        ))
     }
 
     pub fn write_waiting_frames(&mut self) {
@@ -69,7 +67,6 @@ impl Capture {
 
 struct Tap {
     port: Box<dyn Port>,
-    clock: SystemClock,
     pool: FramePool,
     copies: Sender<(Instant, Frame)>,
     missed: Arc<AtomicU64>,
@@ -77,7 +74,7 @@ struct Tap {
 
 impl Tap {
     fn record(&self, copy: Option<Frame>) {
-        if copy.is_none_or(|copy| self.copies.push((self.clock.now(), copy)).is_err()) {
+        if copy.is_none_or(|copy| self.copies.push((SystemClock.now(), copy)).is_err()) {
             self.missed.fetch_add(1, Ordering::Relaxed);
         }
     }

@@ -9,7 +9,7 @@ mod stimulus;
 #[cfg(feature = "unstable")]
 mod world;
 
-pub use demo::{DEMOS, Demo, DemoRun, Step};
+pub use demo::{DEMOS, DemoRun, Step};
 pub use peers::peers_of;
 pub use plant::{Plant, PlantOptions, Wiring, start_peers};
 pub use stimulus::Stimulus;

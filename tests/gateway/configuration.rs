@@ -53,6 +53,7 @@ fn a_wrong_setting_gets_one_error() {
         ("\"eth2\"", "\"eth1\"", "`plc` uses eth1", "of its own"),
         ("\"eth2\"", "\"a b\"", "interface", "ip link"),
         ("\"10ms\"", "10ms", "", "double quotes"),
+        ("id = 1", "id\u{a0}= 1", "", "no-break space"),
         ("\"eth2\"", "“eth2”", "", "straight"),
     ];
     for (right, wrong, cause, fix) in cases {
