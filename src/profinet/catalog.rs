@@ -124,14 +124,15 @@ impl Catalog {
         (!submodules.is_empty()).then_some(ModuleDifference { slot, ident, state, submodules })
     }
 
-    /// The indices of the expected submodules that do not differ, by slot and subslot.
+    /// The indices of the submodules that take part in the frames and do not differ, by slot and subslot.
     pub fn agreed(
         &self,
         request: &ConnectRequest,
         differences: &[ModuleDifference],
     ) -> HashMap<(u16, u16), usize> {
         let expected = request.modules.iter().flat_map(|module| {
-            module.submodules.iter().map(|submodule| (module.slot, submodule.subslot))
+            let in_frames = module.submodules.iter().filter(|submodule| submodule.has_ioxs());
+            in_frames.map(|submodule| (module.slot, submodule.subslot))
         });
         let mut agreed: HashMap<_, _> =
             expected.filter_map(|place| Some((place, self.index(place.0, place.1)?))).collect();

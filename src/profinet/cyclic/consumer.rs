@@ -98,13 +98,15 @@ impl Consumer {
         Ok(())
     }
 
-    /// Says whether the data hold time has just run out.
+    /// Says whether the data hold time has just run out. During start-up that is no failure, and
+    /// the consumer only waits for a first frame again (5.6.3.4).
     #[inline]
-    pub fn watch(&mut self, cx: &mut CyclicContext<'_>) -> bool {
+    pub fn watch(&mut self, consuming: bool, cx: &mut CyclicContext<'_>) -> bool {
         if cx.now < self.expires {
             return false;
         }
-        (self.reception, self.expires) = (Reception::Expired, Instant::NEVER);
+        self.reception = if consuming { Reception::Expired } else { Reception::NothingYet };
+        (self.last_counter, self.expires) = (None, Instant::NEVER);
         self.spoil(&mut cx.signals);
         true
     }

@@ -158,7 +158,7 @@ impl CyclicRole for Engine {
         self.take_commands(cx);
         self.deadline = Instant::NEVER;
         if let Some(plan) = &mut self.plan {
-            self.has_news |= plan.consumer.watch(cx);
+            self.has_news |= plan.consumer.watch(self.mode.consuming, cx);
             if plan.consumer.reception() != Reception::Expired {
                 self.has_news |= plan.provider.provide(self.mode, cx);
                 self.deadline = plan.provider.deadline().min(plan.consumer.deadline());

@@ -36,6 +36,15 @@ pub mod ar_properties {
     pub const SUBSLOT_ZERO_ALLOWED: u32 = 1 << 31;
 }
 
+pub mod submodule_properties {
+    /// Whether it has inputs and outputs, as the sum of their directions.
+    pub const TYPE: u16 = 0x03;
+    pub const SHARED_INPUT: u16 = 0x04;
+    pub const DISCARD_DATA: u16 = 0x18;
+    pub const DISCARD_IOXS: u16 = 0x20;
+    pub const RESERVED: u16 = 0xFFC0;
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ConnectRequest {
     pub ar: Ar,
@@ -124,7 +133,6 @@ pub struct ExpectedModule {
 pub struct ExpectedSubmodule {
     pub subslot: u16,
     pub ident: u32,
-    /// The two lowest bits say whether it has inputs and outputs.
     pub properties: u16,
     pub data: Vec<DataDescription>,
 }
@@ -157,6 +165,15 @@ impl Iocr {
 }
 
 impl ExpectedSubmodule {
+    pub fn has_data(&self) -> bool {
+        self.data.iter().any(|data| data.len > 0)
+    }
+
+    /// Siemens controllers leave out the IOPS and IOCS of submodules that have no data.
+    pub fn has_ioxs(&self) -> bool {
+        self.properties & submodule_properties::DISCARD_IOXS == 0
+    }
+
     /// A submodule without data counts as an input of no length.
     pub fn len(&self, direction: u16) -> Option<usize> {
         let description = self.data.iter().find(|data| data.direction == direction)?;
@@ -352,7 +369,8 @@ fn read_module(body: &mut Reader<'_>) -> Result<ExpectedModule, Truncated> {
     };
     let submodule = |body: &mut Reader<'_>| {
         let (subslot, ident, properties) = (body.u16()?, body.u32()?, body.u16()?);
-        let directions = if properties & 3 == INPUT | OUTPUT { 2 } else { 1 };
+        let directions =
+            if properties & submodule_properties::TYPE == INPUT | OUTPUT { 2 } else { 1 };
         let data = (0..directions).map(|_| description(body)).collect::<Result<_, _>>()?;
         Ok(ExpectedSubmodule { subslot, ident, properties, data })
     };

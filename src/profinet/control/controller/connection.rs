@@ -18,6 +18,8 @@ use crate::role::ControlContext;
 use crate::time::Instant;
 
 const START_UP_TIMEOUT: Duration = Duration::from_secs(20);
+/// From PrmEnd until the first input frame: longer than the longest cycle.
+const SILENCE_TIMEOUT: Duration = Duration::from_secs(2);
 const SEE_DEVICE: &str = "see the device's log";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,6 +39,8 @@ pub struct Connection {
     alarms: Option<AlarmChannel>,
     /// Until the device is ready and its frames arrive.
     start_up_deadline: Instant,
+    /// The data hold time ends no relation during start-up, so this one does.
+    silence_deadline: Instant,
     pub different_slots: Vec<u16>,
 }
 
@@ -56,6 +60,7 @@ impl Connection {
             phase: Phase::Connecting,
             alarms: None,
             start_up_deadline: cx.now + START_UP_TIMEOUT,
+            silence_deadline: Instant::NEVER,
             different_slots: Vec::new(),
         }
     }
@@ -97,7 +102,8 @@ impl Connection {
                     endpoint,
                     cx,
                 );
-                self.phase = Phase::EndingParameters;
+                (self.phase, self.silence_deadline) =
+                    (Phase::EndingParameters, cx.now + SILENCE_TIMEOUT);
             }
             _ if !confirms(&blocks, Command::PrmEnd, self.session()) => {
                 return Err(self.call_fault(CallFailure::Garbled));
@@ -161,14 +167,19 @@ impl Connection {
         let fault = |reason, cause| {
             Fault::new(Status::abort(reason), cause, "check the device and the cable")
         };
-        match link.report().reception {
+        let reception = link.report().reception;
+        let silence =
+            if reception == Reception::NothingYet { self.silence_deadline } else { Instant::NEVER };
+        let mut watchdog = self.start_up_deadline.min(silence);
+        match reception {
             Reception::Expired => {
                 return Err(fault(AbortReason::DataHoldExpired, "its input frames stopped"));
             }
             Reception::Running | Reception::Stopped if self.phase == Phase::Ready => {
                 self.start_up_deadline = Instant::NEVER;
+                watchdog = Instant::NEVER;
             }
-            _ if cx.now >= self.start_up_deadline => {
+            _ if cx.now >= watchdog => {
                 return Err(fault(AbortReason::StartUpTimeout, "it did not get ready"));
             }
             _ => {}
@@ -178,7 +189,7 @@ impl Connection {
             fault(AbortReason::AlarmUnacknowledged, "its alarm channel fell silent")
         })?;
         let call = self.client.poll(endpoint, cx).map_err(|failure| self.call_fault(failure))?;
-        Ok(call.min(alarms).min(self.start_up_deadline))
+        Ok(call.min(alarms).min(watchdog))
     }
 
     pub fn abort(self, status: Status, cx: &mut ControlContext<'_>) {

@@ -8,6 +8,7 @@ use crate::profinet::wire::ETHERTYPE;
 use crate::profinet::wire::connect::{
     ANY_FRAME_ID, AlarmCr, Ar, BEST_EFFORT_OFFSET, ConnectRequest, ExpectedModule,
     ExpectedSubmodule, INPUT, IO_CONTROLLER_AR, Iocr, OUTPUT, ar_properties, faulty,
+    submodule_properties,
 };
 use crate::profinet::wire::cyclic::{MAX_DATA_LEN, MIN_DATA_LEN, RtClass, TICK};
 use crate::profinet::wire::status::{CallError, Culprit, Fault, Service, Status};
@@ -32,7 +33,10 @@ pub fn check(request: &ConnectRequest, min_cycle: Duration) -> Result<(), Fault>
         used.extend(check_placements(iocr, &expected)?);
     }
     let modules = Rules(Culprit::ExpectedSubmoduleBlock);
-    modules.require(used.len() == expected.len(), 10, "an expected submodule is in no frame")?;
+    // The table wants every submodule in a frame, but real controllers leave out empty ones.
+    let all_placed =
+        expected.iter().all(|(place, submodule)| used.contains(place) || !submodule.has_data());
+    modules.require(all_placed, 10, "an expected submodule is in no frame")?;
     let port_is_free = request.rpc_port.is_none_or(|port| port >= 0x400);
     Rules(Culprit::ArRpcBlock).require(port_is_free, 4, "its RPC port is a reserved one")
 }
@@ -252,14 +256,15 @@ fn check_modules(request: &ConnectRequest) -> Result<Expected<'_>, Fault> {
 }
 
 fn check_submodule(submodule: &ExpectedSubmodule) -> Result<(), Fault> {
-    const SHARED_INPUT: u16 = 0x04;
-    const REDUCED_OR_WITHOUT_IOXS: u16 = 0x38;
+    use submodule_properties::*;
     let rules = Rules(Culprit::ExpectedSubmoduleBlock);
-    let (properties, kind) = (submodule.properties, submodule.properties & 3);
-    let valid = properties >> 6 == 0 && (kind != OUTPUT || properties & SHARED_INPUT == 0);
+    let (properties, kind) = (submodule.properties, submodule.properties & TYPE);
+    let valid = properties & RESERVED == 0 && (kind != OUTPUT || properties & SHARED_INPUT == 0);
     rules.require(valid, 12, "a submodule's properties are invalid")?;
-    let cause = "it wants a submodule without its data, IOPS or IOCS";
-    rules.support(properties & REDUCED_OR_WITHOUT_IOXS == 0, 12, cause, USE_OUR_GSDML)?;
+    // Without its IOPS, stale data could not be told from good.
+    let is_whole = properties & (DISCARD_DATA | DISCARD_IOXS) == 0 || !submodule.has_data();
+    let cause = "it wants a submodule's data left out, or sent without IOPS and IOCS";
+    rules.support(is_whole, 12, cause, USE_OUR_GSDML)?;
     let mut described = 0;
     for data in &submodule.data {
         rules.require(
@@ -317,6 +322,9 @@ fn check_placements(iocr: &Iocr, expected: &Expected<'_>) -> Result<HashSet<(u16
                 let len = len.ok_or_else(|| {
                     wrong(field + 1, "is in a frame twice, or does not belong there")
                 })?;
+                if !expected[&(slot, subslot)].has_ioxs() {
+                    continue;
+                }
                 let (start, data_len) =
                     (usize::from(place.offset), if direction == iocr.kind { len } else { 0 });
                 // The table would refuse data that ends exactly with the frame.

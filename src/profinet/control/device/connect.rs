@@ -77,8 +77,9 @@ impl Device {
             activity,
             call.header.endian,
         );
-        let relation = Relation::new(request, response, alarms, client, cx.now);
-        if let Some(differences) = differences_in_words(&self.catalog, &relation) {
+        let mut relation = Relation::new(request, response, alarms, client, cx.now);
+        relation.differences = differences_in_words(&self.catalog, &relation);
+        if let Some(differences) = &relation.differences {
             let words = format!(
                 "the PLC {} expects other modules, and those get no data: {differences}; export the GSDML again and update the PLC's project",
                 relation.controller()
@@ -129,7 +130,7 @@ fn frame_id(request: &ConnectRequest, kind: u16, taken: Option<u16>) -> u16 {
 }
 
 /// Also names the modules that the controller does not know of, which the wire has no code for.
-pub fn differences_in_words(catalog: &Catalog, relation: &Relation) -> Option<String> {
+fn differences_in_words(catalog: &Catalog, relation: &Relation) -> Option<String> {
     let expected = |slot| relation.request.modules.iter().find(|module| module.slot == slot);
     let different = relation.response.differences.iter().map(|real| {
         let (slot, ident) = (real.slot, expected(real.slot).map_or(0, |module| module.ident));

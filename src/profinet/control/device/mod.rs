@@ -242,8 +242,8 @@ impl ControlRole for Device {
                 details.insert("cycle", show_duration(iocr.cycle()));
                 details.insert("watchdog_time", show_duration(iocr.data_hold_time()));
             }
-            if let Some(words) = connect::differences_in_words(&self.catalog, relation) {
-                details.insert("module_difference", words);
+            if let Some(words) = &relation.differences {
+                details.insert("module_difference", words.clone());
                 modules_agree = false;
             }
         }

@@ -34,6 +34,8 @@ pub enum Phase {
 pub struct Relation {
     pub request: ConnectRequest,
     pub response: ConnectResponse,
+    /// How the modules that the controller expects differ from ours, in words.
+    pub differences: Option<String>,
     pub phase: Phase,
     pub alarms: AlarmChannel,
     /// The records that the controller wrote, by index. Only a few can be written.
@@ -55,6 +57,7 @@ impl Relation {
         let mut relation = Self {
             request,
             response,
+            differences: None,
             phase: Phase::Parameters,
             alarms,
             parameters: Vec::new(),
