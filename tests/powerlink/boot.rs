@@ -1,7 +1,7 @@
 //! From silence to process data, and all that can go wrong on the way.
 
 use cyclegate::Value;
-use cyclegate::unstable::sim::{Fate, Side, World};
+use cyclegate::unstable::sim::{Fate, World};
 
 use crate::rig::*;
 
@@ -211,61 +211,57 @@ fn a_node_that_restarts_at_any_point_of_its_boot_up_is_started_only_once_configu
     }
 }
 
-fn foreign_soa() -> Vec<u8> {
-    let addresses = [0x01, 0x11, 0x1E, 0, 0, 3, 0x02, 0xAA, 0, 0, 0, 1, 0x88, 0xAB];
-    [&addresses[..], &[SOA, 255, 240, OPERATIONAL, 0, 0, 0, 0, 0x20]].concat()
-}
-
 #[test]
-fn another_managing_node_is_reported_and_waited_for() {
-    let log = Log::start();
-    let mut world = World::new(&two_nodes(""));
-    for _ in 0..50 {
+fn a_node_that_takes_twenty_seconds_over_a_step_is_waited_for_and_holds_up_nobody() {
+    for slow_step in [RESET_CONFIGURATION, ENABLE_READY] {
+        let mut world = World::new(&two_nodes(""));
+        let mut busy = false;
+        world.set_filter("io", move |frame| {
+            busy |= frame.is_asnd(COMMAND) && frame.bytes[18] == slow_step;
+            match frame.source() {
+                1 if busy && slow_step == RESET_CONFIGURATION => return Fate::Vanish,
+                1 if frame.kind() == PRES => frame.bytes[17] = 0x5D,
+                _ => {}
+            }
+            Fate::Arrive
+        });
+        world.run_for(ms(2000));
+        assert!(peer(&world, 1).connected && !peer(&world, 0).connected);
+        world.run_for(ms(19_000));
+        world.clear_filter("io");
         world.run_for(ms(100));
-        world.inject("io", Side::Peers, &foreign_soa());
+        assert_eq!((peer(&world, 0).connected, peer(&world, 0).last_error), (true, None));
     }
-    let status = world.gateway.status("io");
-    assert_eq!(status.state, "not_active");
-    assert_eq!(status.details["other_managing_node"], "02:aa:00:00:00:01");
-    assert_eq!(log.lines_with("another managing node is active at 02:aa:00:00:00:01"), 1);
-
-    world.run_until_ready();
-    let first = &frames(&world, |frame| frame.from == Side::Gateway)[0];
-    assert_eq!(first.time.as_nanos(), 6_000_005_000);
-    assert!(!world.gateway.status("io").details.contains_key("other_managing_node"));
 }
 
 #[test]
-fn a_late_managing_node_is_yielded_to_only_while_no_node_runs() {
-    let mut world = World::without_peers(&two_nodes(""));
-    world.run_for(ms(2000));
-    world.inject("io", Side::Peers, &foreign_soa());
-    world.run_for(ms(1));
-    world.take_capture("io");
-    world.run_for(ms(900));
-    assert_eq!((world.capture("io").len(), world.gateway.status("io").state), (0, "not_active"));
-    world.run_for(ms(500));
-    assert_eq!(world.gateway.status("io").state, "operational");
-
-    let mut world = running(&two_nodes(""));
-    world.inject("io", Side::Peers, &foreign_soa());
-    world.run_for(ms(100));
-    let status = world.gateway.status("io");
-    assert!(status.ready && status.details.contains_key("other_managing_node"));
+fn a_node_that_declares_a_longer_response_time_than_it_is_given_is_not_started() {
+    let mut world = World::new(&two_nodes(""));
+    world.set_filter("io", |frame| {
+        if frame.is_asnd(IDENT) {
+            frame.bytes[34..38].copy_from_slice(&150_000_u32.to_le_bytes());
+        }
+        Fate::Arrive
+    });
+    world.run_for(ms(1500));
+    assert_says(&last_error(&world, 0), &["up to 150us", "given 100us", "`response_timeout`"]);
+    assert!(!peer(&world, 0).connected);
 }
 
 #[test]
-fn a_restarted_gateway_takes_its_nodes_back_and_a_stopped_one_stops_them() {
-    let mut world = running(&two_nodes(""));
-    world.gateway.restart();
-    world.run_until_ready();
-    assert_eq!(peer(&world, 0).last_error, None);
-
-    world.gateway.shut_down();
-    world.run_for(CYCLE * 2);
-    assert_eq!(world.peers.status("io").peers[0].state, "stopped");
-    world.run_for(ms(100));
-    assert_eq!(commands_to(&world, 255), [RESET_NODE, STOP_NODE]);
-    assert!(world.capture("io").last().unwrap().is_asnd(COMMAND));
-    assert_eq!((peer(&world, 0).losses, number(&world.gateway, "io.a.online")), (0, 0));
+fn the_mapping_versions_of_a_node_are_read_and_used() {
+    let mut world =
+        World::new(&node_with(&[0], ", outputs = [{ object = \"6200/1\", type = \"u8\" }]"));
+    let mut versions = [0x21, 0x30].into_iter();
+    world.set_filter("io", move |frame| {
+        if frame.is_asnd(SDO) && frame.bytes[24..26] == [0x80, 2] {
+            frame.bytes[30] = versions.next().unwrap();
+        } else if frame.kind() == PRES {
+            frame.bytes[20] = 0x25;
+        }
+        Fate::Arrive
+    });
+    world.run_for(ms(1500));
+    assert!(world.gateway.is_good("io.a.6000/1"));
+    assert_eq!(frames(&world, |frame| frame.kind() == PREQ).pop().unwrap().bytes[20], 0x30);
 }

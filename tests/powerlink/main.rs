@@ -8,3 +8,4 @@ mod outputs;
 mod rig;
 mod scale;
 mod settings;
+mod takeover;

@@ -24,7 +24,9 @@ pub struct PolledNode {
     /// The last report that reached the control half.
     pub told: Report,
     pub requests: Requests,
+    /// An answer counts even after its slot, but only one for each request.
     pub owes_ident: bool,
+    pub owes_status: bool,
     pub exception_reset: bool,
     pub exception_acknowledge: bool,
     pub losses: LossCounter,
@@ -48,6 +50,7 @@ impl PolledNode {
             told: Report::default(),
             requests: Requests::default(),
             owes_ident: false,
+            owes_status: false,
             exception_reset: false,
             exception_acknowledge: false,
             losses: LossCounter::new(threshold_tolerating(node.tolerated_losses)),

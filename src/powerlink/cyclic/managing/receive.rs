@@ -104,6 +104,9 @@ impl Cycle {
 
     fn on_status(&mut self, node: usize, status: &StatusHeader) -> Outcome {
         status.state.name().ok_or(DropReason::Malformed)?;
+        if !std::mem::take(&mut self.nodes[node].owes_status) {
+            return Err(DropReason::Unexpected);
+        }
         self.nodes[node].exception_acknowledge = status.flags & flag::EXCEPTION_NEW != 0;
         self.note_answer(node, status.state, status.requests);
         Ok(Verdict::ToControlUrgently)

@@ -64,6 +64,7 @@ impl Cycle {
             }
             Some(Grant::Status(position)) => {
                 let node = &mut self.nodes[position];
+                node.owes_status = true;
                 node.exception_acknowledge &= !node.exception_reset;
                 let flags = flag::when(node.exception_reset, flag::EXCEPTION_RESET)
                     | flag::when(node.exception_acknowledge, flag::EXCEPTION_ACKNOWLEDGE);

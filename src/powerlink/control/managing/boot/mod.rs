@@ -19,6 +19,8 @@ use crate::time::Instant;
 
 const FIRST_BACK_OFF: Duration = Duration::from_secs(1);
 const LONGEST_BACK_OFF: Duration = Duration::from_secs(16);
+/// What a device's application may take to apply its configuration, and again to get ready.
+const START_UP_TIME: Duration = Duration::from_secs(30);
 const ROUTINE_CHECK_INTERVAL: Duration = Duration::from_secs(5);
 
 enum Stage {
@@ -29,7 +31,9 @@ enum Stage {
     Found,
     Configuring(Download),
     /// After ResetConfiguration, until the node shows our stamp.
-    Restarting,
+    Restarting {
+        repetitions: u8,
+    },
     /// ER is set until the node echoes it, and then clear until it echoes that.
     Signalling {
         exception_reset: bool,
@@ -106,11 +110,14 @@ impl Boot {
         (self.unanswered, self.last_heard) = (0, cx.now());
         self.deadline = match self.stage {
             Stage::Found | Stage::Prepared | Stage::Ready | Stage::Running => Instant::NEVER,
+            Stage::Restarting { .. } | Stage::Enabling => {
+                cx.now() + cx.pace.patience + START_UP_TIME
+            }
             _ => cx.now() + cx.pace.patience,
         };
         self.reminder = Instant::NEVER;
         match self.stage {
-            Stage::Restarting => self.reset_configuration(cx),
+            Stage::Restarting { .. } => self.reset_configuration(cx),
             Stage::Running => self.reminder = cx.now() + ROUTINE_CHECK_INTERVAL,
             _ => self.prompt(cx),
         }
@@ -123,7 +130,7 @@ impl Boot {
         let (order, repeat_after) = match self.stage {
             Stage::Resting | Stage::Found | Stage::Prepared | Stage::Ready => return,
             Stage::Searching => (ask(Question::Search), None),
-            Stage::Restarting | Stage::Verifying => (ask(Question::Ident), None),
+            Stage::Restarting { .. } | Stage::Verifying => (ask(Question::Ident), None),
             Stage::Signalling { exception_reset: true } => (ask(Question::RestartSignalling), None),
             Stage::Configuring(_)
             | Stage::Signalling { .. }
@@ -160,7 +167,7 @@ impl Boot {
             Stage::Resting | Stage::Searching => return self.enter(Stage::Searching, cx),
             Stage::Explaining(_) => return self.finish_explaining(cx),
             Stage::Configuring(_) => "finish its configuration",
-            Stage::Restarting => "come back configured from ResetConfiguration",
+            Stage::Restarting { .. } => "come back from ResetConfiguration",
             Stage::Signalling { .. } => "start error signalling",
             Stage::Joining => "reach PRE_OPERATIONAL_2",
             Stage::Enabling => "reach READY_TO_OPERATE",
@@ -239,7 +246,7 @@ impl Boot {
         let state = match self.stage {
             Stage::Resting | Stage::Searching if self.back_off > FIRST_BACK_OFF => "failed",
             Stage::Resting | Stage::Searching | Stage::Explaining(_) => "absent",
-            Stage::Found | Stage::Configuring(_) | Stage::Restarting => "configuring",
+            Stage::Found | Stage::Configuring(_) | Stage::Restarting { .. } => "configuring",
             Stage::Running => "operational",
             _ => "starting",
         };

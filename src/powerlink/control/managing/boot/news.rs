@@ -13,10 +13,12 @@ use crate::time::Instant;
 
 /// How many requests in a row a node may miss, if that also takes longer than a reset.
 const MOST_UNANSWERED: u8 = 8;
+/// For a ResetConfiguration that seems to have been lost.
+const MOST_RESET_REPETITIONS: u8 = 3;
 
 impl Boot {
     pub fn on_ident(&mut self, ident: &IdentResponse, cx: &mut Context<'_, '_>) {
-        if !matches!(self.stage, Stage::Searching | Stage::Restarting | Stage::Verifying) {
+        if !matches!(self.stage, Stage::Searching | Stage::Restarting { .. } | Stage::Verifying) {
             return;
         }
         self.journal.found();
@@ -34,10 +36,15 @@ impl Boot {
                 cx.order(Order::Command(self.position, NmtCommand::RESET_NODE));
                 self.fail(&format!("was found in {}, and is being reset", ident.state), cx);
             }
-            Stage::Restarting if is_configured => {
+            Stage::Restarting { .. } if is_configured => {
                 self.enter(Stage::Signalling { exception_reset: true }, cx);
             }
-            Stage::Restarting => self.reset_configuration(cx),
+            Stage::Restarting { repetitions: MOST_RESET_REPETITIONS } => {
+                self.fail("did not keep its configuration; check its power supply", cx);
+            }
+            Stage::Restarting { repetitions } => {
+                self.enter(Stage::Restarting { repetitions: repetitions + 1 }, cx);
+            }
             _ if is_configured => self.enter(Stage::Ready, cx),
             _ => self.fail("restarted during its boot-up; check its power supply", cx),
         }
@@ -86,7 +93,7 @@ impl Boot {
             Outcome::Failed(problem) => self.fail(&problem, cx),
             Outcome::Done(configured) => {
                 self.configured = configured;
-                self.enter(Stage::Restarting, cx);
+                self.enter(Stage::Restarting { repetitions: 0 }, cx);
             }
         }
     }
@@ -102,8 +109,12 @@ impl Boot {
                 self.rest_until(cx.now());
             }
             Stage::Explaining(_) => self.finish_explaining(cx),
-            Stage::Restarting if self.reminder != Instant::NEVER => {}
-            Stage::Restarting | Stage::Verifying => self.prompt(cx),
+            Stage::Restarting { .. } if self.reminder != Instant::NEVER => {}
+            Stage::Restarting { .. } | Stage::Verifying => {
+                // The others do not wait in the reduced cycle for a node that takes its time.
+                self.is_first_try &= !is_gone;
+                self.prompt(cx);
+            }
             Stage::Configuring(_) | Stage::Signalling { .. } | Stage::Joining if is_gone => {
                 self.fail("fell silent during its boot-up; check its power and its cable", cx);
             }
