@@ -60,6 +60,9 @@ fn damaged_frames_of_an_earlier_connection_leave_the_running_one_alone() {
                 // In an activity of its own, it gets past the memory of answered calls.
                 activity.copy_from_slice(&count.to_be_bytes());
             }
+            if is_rpc && let Some(ip_header) = bytes.get_mut(14..34) {
+                mend_checksum(ip_header, 10);
+            }
             world.inject("plc", frame.from, &bytes);
             world.run_for(LINK_DELAY * 2);
             assert!(world.gateway.is_good("plc.coils"), "{bytes:02x?}");

@@ -184,15 +184,10 @@ impl Tool {
         arp.bytes(&[0xFF; 6]).bytes(&TOOL_MAC.0).u16(0x0806).u16(1).u16(0x0800).u8(6).u8(4).u16(1);
         arp.bytes(&TOOL_MAC.0).bytes(&[192, 168, 0, 9]).zeros(6).bytes(&DEVICE_IP.octets());
         let mut ping = self.udp_frame(b"ping");
-        (ping[23], ping[24], ping[25]) = (1, 0, 0);
+        ping[23] = 1;
         ping[34..42].copy_from_slice(&[8, 0, 0, 0, 0, 5, 0, 1]);
-        for (range, at) in [(14..34, 24), (34..46, 36)] {
-            let sum: u32 = ping[range]
-                .chunks(2)
-                .map(|word| u32::from(word[0]) << 8 | u32::from(word[1]))
-                .sum();
-            ping[at..at + 2].copy_from_slice(&(!((sum % 0xFFFF) as u16)).to_be_bytes());
-        }
+        mend_checksum(&mut ping[14..34], 10);
+        mend_checksum(&mut ping[34..46], 2);
         [self.exchange(&arp.finish()), self.exchange(&ping)]
     }
 
@@ -220,4 +215,11 @@ pub fn read_request(ar: Uuid, (slot, subslot, index): (u16, u16, u16)) -> Vec<u8
         body.u16(1).uuid(ar).u32(0).u16(slot).u16(subslot).u16(0).u16(index).u32(4000).zeros(24)
     });
     request.finish()
+}
+
+/// Sets the Internet checksum at `position` in `octets`.
+pub fn mend_checksum(octets: &mut [u8], position: usize) {
+    octets[position..position + 2].fill(0);
+    let sum: u32 = octets.chunks(2).map(|word| u32::from(word[0]) << 8 | u32::from(word[1])).sum();
+    octets[position..position + 2].copy_from_slice(&(!((sum % 0xFFFF) as u16)).to_be_bytes());
 }

@@ -137,5 +137,7 @@ pub fn pass_the_checks() {
         *verdicts.entry(status).or_insert(0) += 1;
     }
     assert!(verdicts.contains_key(&0));
-    println!("Connect requests by status: {verdicts:x?} (in hexadecimal)");
+    verdicts
+        .iter()
+        .for_each(|(status, count)| println!("{count} Connect requests get status {status:#X}"));
 }

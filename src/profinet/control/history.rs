@@ -29,7 +29,7 @@ impl LogRation {
 pub struct History {
     losses: u64,
     last_error: Option<String>,
-    /// The last error is in the log, and no connection has run since.
+    /// The last error is the last thing that the log has heard of.
     logged: bool,
     /// Apart from the other, so that a stranger's requests cannot silence the news of a loss.
     connection_log: LogRation,
@@ -38,6 +38,7 @@ pub struct History {
 
 impl History {
     pub fn note(&mut self, now: Instant, words: std::fmt::Arguments<'_>) {
+        self.logged = false;
         if self.connection_log.allows(now) {
             tracing::info!("{words}");
         }
