@@ -85,6 +85,8 @@ fn many_submodules_that_return_at_once_are_all_announced() {
 #[test]
 fn an_unconfirmed_alarm_is_repeated_three_times_and_then_ends_the_connection() {
     let mut world = calm();
+    interrupt_source(&mut world);
+    world.take_capture("plc");
     world.set_filter("plc", |frame| if rta(frame).is_some() { Fate::Vanish } else { Fate::Arrive });
     interrupt_source(&mut world);
     world.run_until(ms(1000), |world| plc_status(world).losses == 1).unwrap();
@@ -96,6 +98,23 @@ fn an_unconfirmed_alarm_is_repeated_three_times_and_then_ends_the_connection() {
     assert!(frames[..4].iter().all(|frame| frame.bytes == frames[0].bytes));
     assert_eq!(rta(&frames[4]).unwrap().1.content, Content::Error(Status(0xCF81_FD08)));
     assert!(!world.gateway.is_good("plc.coils"));
+}
+
+#[test]
+fn a_controller_that_has_never_answered_an_alarm_keeps_its_data_and_is_reminded() {
+    let mut world = calm();
+    world.set_filter("plc", |frame| if rta(frame).is_some() { Fate::Vanish } else { Fate::Arrive });
+    interrupt_source(&mut world);
+    world.run_for(ms(6000));
+    let frames = alarm_frames(&world);
+    assert_eq!(
+        frames.iter().map(|frame| frame.time - frames[0].time).collect::<Vec<_>>(),
+        [0, 100, 200, 300, 400, 5400].map(ms)
+    );
+    world.clear_filter("plc");
+    world.run_for(ms(10_000));
+    assert_eq!(alarm_frames(&world).len(), 6 + 4, "one more reminder, and its three answers");
+    assert!(plc_status(&world).losses == 0 && world.gateway.is_good("plc.coils"));
 }
 
 #[test]

@@ -6,15 +6,18 @@ use libtest_mimic::Trial;
 use rustix::process::Signal;
 
 use crate::http::get;
-use crate::needs::Need;
-use crate::process::{command, eventually, output_of};
+use crate::needs::{Need, folder};
+use crate::process::{Process, command, eventually, output_of};
 use crate::rig::{self, DEVICE_ADDRESS, HTTP, Rig};
 
 const PROFINET_PY: Need = Need::Program("profinet");
+const PEERS: &str = "CYCLEGATE_PEERS";
 const SLEEP: &[&str] = &["--idle", "sleep"];
 
 pub fn all() -> Vec<Trial> {
+    let with_openpowerlink = [PROFINET_PY, Need::Folder(PEERS), Need::Program("unshare")];
     vec![
+        rig::trial("interop::profinet_py_and_openpowerlink", &with_openpowerlink, openpowerlink),
         rig::trial("interop::profinet_py_over_xdp_through_faults", &[PROFINET_PY], through_faults),
         rig::trial("interop::profinet_py_over_packet_and_sigterm", &[PROFINET_PY], sigterm),
         rig::trial(
@@ -63,6 +66,47 @@ fn through_faults(rig: &Rig) {
     rig.expect_readiness(503);
     assert_eq!(rig.network("plc")["peers"][0]["losses"], 1);
     assert!(rig.network("io")["peers"][0]["losses"].as_u64() >= Some(1));
+}
+
+/// openPOWERLINK's demo node does not loop back. It takes keys: `p` prints its output octet, and
+/// `i` rotates its input octet.
+fn openpowerlink(rig: &Rig) {
+    let start_node = || {
+        let script = r#"mount -t tmpfs none /dev/shm && exec stdbuf -o0 "$0" -d io -n 1"#;
+        let program = folder(PEERS).unwrap().join("demo_cn_console");
+        let mut node =
+            Process::start(command("unshare", &["--mount", "sh", "-c", script]).arg(program));
+        node.expect("NmtCsOperational");
+        node
+    };
+    let expect_output = |node: &mut Process, octet: u8| {
+        let lamps: String =
+            (0..8).map(|bit| if octet >> bit & 1 == 1 { '*' } else { '-' }).collect();
+        eventually(&format!("the node's output is {octet}"), || {
+            node.send("p");
+            node.expect("Digital outputs").contains(&lamps)
+        });
+    };
+    // The node pins itself to core 1.
+    let _gateway = rig.start_gateway("xdp", &["--cores", "0", "--idle", "sleep"]);
+    let (mut node, mut plc) = (start_node(), rig.start_profinet_py());
+    plc.expect("input 1 good");
+    plc.send("163");
+    expect_output(&mut node, 163);
+    node.send("i");
+    plc.expect("input 2 good");
+
+    drop(node);
+    plc.expect("input 0 bad");
+    let mut node = start_node();
+    plc.expect("input 1 good");
+    expect_output(&mut node, 163);
+
+    drop(plc);
+    expect_output(&mut node, 0);
+    let mut plc = rig.start_profinet_py();
+    plc.send("7");
+    expect_output(&mut node, 7);
 }
 
 fn sigterm(rig: &Rig) {

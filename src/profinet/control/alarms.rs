@@ -15,6 +15,8 @@ use crate::time::Instant;
 
 /// A peer that keeps the rules leaves us at most one notification and one acknowledgement to send.
 const MAX_QUEUED: usize = 4;
+/// How often a frame is repeated to a peer that has never used the channel.
+const REMINDER_INTERVAL: Duration = Duration::from_secs(5);
 
 #[derive(Clone, Copy, Debug)]
 pub struct Endpoint {
@@ -70,11 +72,20 @@ pub struct AlarmChannel {
     verdict: Status,
     lanes: [Lane; 2],
     alarms_sent: u16,
+    is_peer_heard: bool,
 }
 
 impl AlarmChannel {
     pub fn new(own: Endpoint, peer: Endpoint, terms: AlarmCr, verdict: Status) -> Self {
-        Self { own, peer, terms, verdict, lanes: Default::default(), alarms_sent: 0 }
+        Self {
+            own,
+            peer,
+            terms,
+            verdict,
+            lanes: Default::default(),
+            alarms_sent: 0,
+            is_peer_heard: false,
+        }
     }
 
     fn lane(&mut self, priority: Priority) -> &mut Lane {
@@ -110,6 +121,7 @@ impl AlarmChannel {
         if (pdu.destination, pdu.source) != (self.own.reference, self.peer.reference) {
             return Err(DropReason::Unexpected);
         }
+        self.is_peer_heard = true;
         let message = match pdu.content {
             Content::Error(status) => return Ok(Some(AlarmEvent::Aborted(status))),
             // The timer repeats the frame (Table 206).
@@ -149,17 +161,28 @@ impl AlarmChannel {
     }
 
     /// Sends and repeats what is due, and gives the next deadline.
+    ///
+    /// Some software controllers ignore alarms altogether. That must not cost them their process
+    /// data, so only a peer that has answered before is given up on.
     pub fn poll(&mut self, cx: &mut ControlContext<'_>) -> Result<Instant, Unacknowledged> {
         let timeout: Duration = TIMEOUT_UNIT * u32::from(self.terms.timeout_factor);
         let mut deadline = Instant::NEVER;
         for priority in Priority::BOTH {
-            let (retries, lane) = (self.terms.retries, self.lane(priority));
+            let (retries, is_peer_heard) = (self.terms.retries, self.is_peer_heard);
+            let lane = self.lane(priority);
             let Some(&message) = lane.queue.front() else { continue };
             if lane.transmissions == 0 || cx.now >= lane.repeat_at {
-                if lane.transmissions > retries {
+                let is_overdue = lane.transmissions > retries;
+                if is_overdue && is_peer_heard {
                     return Err(Unacknowledged);
                 }
-                (lane.transmissions, lane.repeat_at) = (lane.transmissions + 1, cx.now + timeout);
+                if lane.transmissions == retries + 1 {
+                    tracing::warn!(
+                        "the controller does not acknowledge alarms, so it learns of faults only from IOPS"
+                    );
+                }
+                lane.transmissions = lane.transmissions.saturating_add(1);
+                lane.repeat_at = cx.now + if is_overdue { REMINDER_INTERVAL } else { timeout };
                 self.send(priority, Content::Data(&message.to_bytes(priority)), cx);
             }
             deadline = deadline.min(self.lane(priority).repeat_at);
