@@ -12,7 +12,7 @@ use super::flags::{self, DriverFlag, InterfaceFlag};
 use super::stop::StopRequest;
 use crate::gateway::{Gateway, Links, Options};
 use crate::signal::Direction;
-use crate::sim::{Plant, PlantOptions, Stimulus, peers_of, start_peers};
+use crate::sim::{Plant, PlantOptions, Stimulus, peers_of};
 
 const STIMULUS_INTERVAL: Duration = Duration::from_secs(1);
 const LOOK_INTERVAL: Duration = Duration::from_millis(20);
@@ -52,7 +52,7 @@ pub fn main(arguments: Arguments) -> Result<(), Failure> {
     });
     flags::refuse_shared_interfaces(&peers)?;
     let links = Links::open(&peers, arguments.driver.for_interfaces()?)?;
-    play(&start_peers(peers, links)?, arguments.seconds, &stop)
+    play(&Gateway::start(Arc::new(peers), links, Options::default())?, arguments.seconds, &stop)
 }
 
 /// Prints each change in what the peers receive.

@@ -42,10 +42,12 @@ impl Lane {
             self.port.receive(&mut shared.frames, &mut batch);
             let received = batch.len();
             busy |= received > 0;
+            // A stall since `now` may have begun long before these frames came.
+            let arrival = if received > 0 { clock.now() } else { now };
             for frame in batch.drain(..) {
                 self.dispatch(frame, network, shared, now);
                 if shared.exchange.take_translated() {
-                    self.stats.transit_time.record(clock.now() - now);
+                    self.stats.transit_time.record(clock.now() - arrival);
                 }
             }
             if received < BATCH {

@@ -42,7 +42,7 @@ impl Threads {
         self.stop.load(Ordering::Relaxed)
     }
 
-    /// Without a sleeper the loop spins.
+    /// Without a sleeper the loop spins, and lets other threads go first unless it has its own core.
     pub fn start_data_plane(
         &mut self,
         mut plane: DataPlane,
@@ -54,9 +54,14 @@ impl Threads {
             idle::minimize_timer_slack();
             while !stop.load(Ordering::Relaxed) {
                 let turn = plane.turn(&SystemClock);
-                if let Some(sleeper) = sleeper.as_mut().filter(|_| !turn.busy) {
+                match &mut sleeper {
+                    _ if turn.busy => {}
                     // The control halves leave commands without ringing.
-                    sleeper.sleep((turn.deadline - SystemClock.now()).min(control::TICK));
+                    Some(sleeper) => {
+                        sleeper.sleep((turn.deadline - SystemClock.now()).min(control::TICK))
+                    }
+                    None if core.is_none() => std::thread::yield_now(),
+                    None => {}
                 }
             }
         })

@@ -11,7 +11,7 @@ mod world;
 
 pub use demo::{DEMOS, DemoRun, Step};
 pub use peers::peers_of;
-pub use plant::{Plant, PlantOptions, Wiring, start_peers};
+pub use plant::{Plant, PlantOptions, Wiring};
 pub use stimulus::Stimulus;
 #[cfg(feature = "unstable")]
 pub use {

@@ -49,21 +49,19 @@ impl Plant {
                 in_memory()
             })?,
         };
-        let core = options.gateway.core;
+        // A core that has gone idle can take longer to wake than a short cycle allows.
+        let (core, spin) = (options.gateway.core, options.gateway.spin);
         let gateway = Gateway::start(config, gateway_links, options.gateway)?;
         // On a thread of its own, so that the caller keeps its cores.
         let start = || {
             keep_off(core);
-            quietly(|| start_peers(peers, peer_links))
+            quietly(|| {
+                Gateway::start(Arc::new(peers), peer_links, Options { spin, ..Options::default() })
+            })
         };
         let peers = std::thread::scope(|scope| scope.spawn(start).join());
         Ok(Self { gateway, peers: peers.unwrap_or_else(|panic| std::panic::resume_unwind(panic))? })
     }
-}
-
-/// Peers sleep when idle and store nothing.
-pub fn start_peers(peers: Config, links: Links) -> Result<Gateway, StartError> {
-    Gateway::start(Arc::new(peers), links, Options::default())
 }
 
 /// Keeps the peers' side of each event out of the gateway's log.
