@@ -55,7 +55,7 @@ fn measure(plant: &Plant, duration: Duration) {
         let (frames, jitter) = (transit.count(), jitter.quantile(0.99).as_secs_f64() * 1e6);
         println!(
             "{:<10}{:<9}{frames:>8}{p50:>8.2}{p99:>8.2}{p999:>8.2}{jitter:>12.1}",
-            network.driver, network.name
+            network.ports[0].driver, network.name
         );
     }
 }

@@ -71,8 +71,8 @@ fn write_text(out: &mut impl Write, summary: &Summary<'_>) -> io::Result<()> {
 }
 
 fn write_network(out: &mut impl Write, network: &NetworkSummary<'_>) -> io::Result<()> {
-    let NetworkSummary { name, protocol, role, interface, cycle, .. } = network;
-    writeln!(out, "Network {name}: {protocol} {role} on {interface}")?;
+    let NetworkSummary { name, protocol, role, interfaces, cycle, .. } = network;
+    writeln!(out, "Network {name}: {protocol} {role} on {}", interfaces.join(" and "))?;
     let rows = network.signals.iter().map(|signal| {
         [
             signal.name.clone(),

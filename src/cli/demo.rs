@@ -54,7 +54,7 @@ pub fn main(arguments: Arguments) -> Result<(), Failure> {
     let plant = Plant::start(Arc::new(demo.config()), PlantOptions { wiring, gateway })?;
     keep_off(core);
 
-    let mode = plant.gateway.snapshot().networks[0].driver;
+    let mode = plant.gateway.snapshot().networks[0].ports[0].driver;
     let (driver, links) = describe_links(mode);
     let mut text: Box<dyn Write> =
         if arguments.json { Box::new(io::sink()) } else { Box::new(io::stdout()) };

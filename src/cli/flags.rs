@@ -1,11 +1,12 @@
 //! Flags that several commands share.
 
+use std::collections::HashSet;
 use std::time::Duration;
 
 use clap::ValueEnum;
 
 use super::Failure;
-use crate::config::Config;
+use crate::config::{Config, Network};
 use crate::port::Driver;
 use crate::settings::did_you_mean;
 use crate::sim::Wiring;
@@ -48,21 +49,20 @@ impl DriverFlag {
 #[derive(Clone, Debug)]
 pub struct InterfaceFlag {
     pub network: String,
-    interface: String,
+    interfaces: Vec<String>,
 }
 
 pub fn interface(text: &str) -> Result<InterfaceFlag, &'static str> {
-    match text.split_once('=') {
-        Some((_, interfaces)) if interfaces.contains(',') => Err("a network has one interface"),
-        Some((network, interface)) if !network.is_empty() && !interface.is_empty() => {
-            Ok(InterfaceFlag { network: network.into(), interface: interface.into() })
-        }
-        _ => Err("write it as NETWORK=INTERFACE, such as plc=eth1"),
+    let (network, list) = text.split_once('=').unwrap_or_default();
+    let interfaces: Vec<String> = list.split(',').map(str::to_owned).collect();
+    if network.is_empty() || interfaces.iter().any(|name| name.is_empty() || name.contains('/')) {
+        return Err("write it as NETWORK=INTERFACE, such as plc=eth1 or line=eth1,eth2");
     }
+    Ok(InterfaceFlag { network: network.into(), interfaces })
 }
 
 pub fn assign_interfaces(config: &mut Config, flags: &[InterfaceFlag]) -> Result<(), Failure> {
-    for InterfaceFlag { network, interface } in flags {
+    for InterfaceFlag { network, interfaces } in flags {
         let Some(index) = config.network_index(network) else {
             let names: Vec<&str> =
                 config.networks.iter().map(|known| known.name.as_str()).collect();
@@ -72,23 +72,26 @@ pub fn assign_interfaces(config: &mut Config, flags: &[InterfaceFlag]) -> Result
                 "the configuration has no network `{network}`; {hint}"
             )));
         };
-        config.networks[index].interface.clone_from(interface);
+        let configured = &mut config.networks[index].interfaces;
+        if configured.len() != interfaces.len() {
+            return Err(Failure::Usage(format!(
+                "network `{network}` is configured on {}; name as many interfaces with --interface",
+                configured.join(" and "),
+            )));
+        }
+        configured.clone_from(interfaces);
     }
     Ok(())
 }
 
 pub fn refuse_shared_interfaces(config: &Config) -> Result<(), Failure> {
-    for (index, network) in config.networks.iter().enumerate() {
-        if let Some(other) =
-            config.networks[..index].iter().find(|n| n.interface == network.interface)
-        {
-            return Err(Failure::Usage(format!(
-                "networks `{}` and `{}` would share {}; give each its own with --interface",
-                other.name, network.name, network.interface,
-            )));
-        }
+    let mut used = HashSet::new();
+    match config.interfaces().find(|name| !Network::is_inner_link(name) && !used.insert(*name)) {
+        Some(name) => Err(Failure::Usage(format!(
+            "two ports would share {name}; give each its own with --interface"
+        ))),
+        None => Ok(()),
     }
-    Ok(())
 }
 
 pub fn seconds(text: &str) -> Result<Duration, &'static str> {

@@ -18,7 +18,7 @@ pub struct Arguments {
     /// The configuration file; flags override it
     config: PathBuf,
     /// Put a network on another interface; may be repeated
-    #[arg(long, value_name = "NETWORK=IF", value_parser = flags::interface)]
+    #[arg(long, value_name = "NETWORK=IF[,IF]", value_parser = flags::interface)]
     interface: Vec<InterfaceFlag>,
     /// How frames reach the gateway [default: auto]
     #[arg(long, value_name = "D")]

@@ -23,7 +23,7 @@ pub struct Arguments {
     config: PathBuf,
     /// Play this network's peers on an interface, for a gateway that runs elsewhere; may be
     /// repeated. Without it, the gateway runs here too, on virtual links
-    #[arg(long, value_name = "NETWORK=IF", value_parser = flags::interface)]
+    #[arg(long, value_name = "NETWORK=IF[,IF]", value_parser = flags::interface)]
     interface: Vec<InterfaceFlag>,
     /// How frames travel
     #[arg(long, value_name = "D", default_value = "auto")]

@@ -34,10 +34,24 @@ pub struct Network {
     pub name: String,
     pub protocol: &'static str,
     pub role: &'static str,
-    pub interface: String,
+    /// One for each port.
+    pub interfaces: Vec<String>,
     /// Frames a second, for each class of frames that are not real-time.
     pub background_limit: u32,
+    /// The network whose timebase this one locks its cycle to.
+    pub follows: Option<usize>,
     pub model: Box<dyn NetworkModel>,
+}
+
+impl Network {
+    /// The name of a link between two simulated peers. No real interface has a slash in its name.
+    pub fn inner_link(&self, number: usize) -> String {
+        format!("{}/{number}", self.name)
+    }
+
+    pub fn is_inner_link(interface: &str) -> bool {
+        interface.contains('/')
+    }
 }
 
 /// A route with the names that the file gave its ends.
@@ -79,6 +93,10 @@ impl Config {
             Some(config) if !failed => Ok(Self { warnings: diagnostics, ..config }),
             _ => Err(diagnostics),
         }
+    }
+
+    pub fn interfaces(&self) -> impl Iterator<Item = &str> {
+        self.networks.iter().flat_map(|network| &network.interfaces).map(String::as_str)
     }
 
     pub fn network_index(&self, name: &str) -> Option<usize> {
@@ -128,7 +146,5 @@ fn read(root: &DeTable<'_>, problems: &Problems) -> Option<Config> {
     let routes = routes::read(&root, &mut drafts);
     root.reject_unknown_keys();
 
-    // Each is finished even after an error, to report its own.
-    let networks: Vec<_> = drafts.into_iter().map(|draft| draft.finish(problems)).collect();
-    Some(Config::new(runtime, networks.into_iter().collect::<Option<_>>()?, routes))
+    Some(Config::new(runtime, networks::finish(drafts, problems)?, routes))
 }

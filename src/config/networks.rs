@@ -3,12 +3,15 @@
 use super::Network;
 use super::roles::{KnownRole, ROLES};
 use crate::role::NetworkDraft;
-use crate::settings::{Item, Problems, Section, Span};
+use crate::settings::{Item, Problems, Section, Span, did_you_mean};
 
 const MAX_NETWORKS: usize = 16;
+const MAX_PORTS: usize = 2;
 /// Linux keeps 16 octets for the name, with its terminator.
 const MAX_INTERFACE_LEN: usize = 15;
 const DEFAULT_BACKGROUND_LIMIT: u32 = 2000;
+/// A station in a line carries its neighbours' traffic too: up to a full link of 100 Mbit/s.
+const DEFAULT_BACKGROUND_LIMIT_IN_LINE: u32 = 150_000;
 
 /// A network whose routes are still being read. It is kept even when its own settings are beyond
 /// use, so that routes to it do not repeat the complaint.
@@ -16,22 +19,52 @@ pub struct Draft {
     pub name: String,
     pub role: Option<(&'static KnownRole, Box<dyn NetworkDraft>)>,
     span: Span,
-    interface: String,
+    interfaces: Vec<String>,
     background_limit: u32,
 }
 
 impl Draft {
-    pub fn finish(self, problems: &Problems) -> Option<Network> {
+    fn finish(self, problems: &Problems) -> Option<Network> {
         let (known, draft) = self.role?;
         Some(Network {
             name: self.name,
             protocol: known.protocol,
             role: known.role,
-            interface: self.interface,
+            interfaces: self.interfaces,
+            follows: None,
             background_limit: self.background_limit,
             model: draft.finish(self.span, problems),
         })
     }
+}
+
+pub fn finish(drafts: Vec<Draft>, problems: &Problems) -> Option<Vec<Network>> {
+    let followed: Vec<_> = drafts.iter().map(|draft| draft.role.as_ref()?.1.follows()).collect();
+    // Each is finished even after an error, to report its own.
+    let networks: Vec<_> = drafts.into_iter().map(|draft| draft.finish(problems)).collect();
+    let mut networks: Vec<Network> = networks.into_iter().collect::<Option<_>>()?;
+    for (follower, followed) in followed.into_iter().enumerate() {
+        let Some((name, span)) = followed else { continue };
+        match networks.iter().position(|network| network.name == name) {
+            Some(index) if networks[index].model.has_timebase() => {
+                networks[follower].follows = Some(index)
+            }
+            Some(_) => problems.error(
+                span,
+                format!("network `{name}` has no synchronised clock to lock to"),
+                "name a network that takes part in clock synchronisation",
+            ),
+            None => {
+                let fix = did_you_mean(&name, networks.iter().map(|network| network.name.as_str()));
+                problems.error(
+                    span,
+                    format!("there is no network `{name}`"),
+                    fix.unwrap_or("declare it".into()),
+                );
+            }
+        }
+    }
+    Some(networks)
 }
 
 pub fn read(root: &Section<'_>) -> Vec<Draft> {
@@ -59,34 +92,58 @@ fn read_network(entry: &Item<'_>, earlier: &[Draft]) -> Draft {
         name: entry.key_as_name().unwrap_or(entry.key()).to_owned(),
         role: None,
         span: entry.key_span(),
-        interface: String::new(),
+        interfaces: Vec::new(),
         background_limit: DEFAULT_BACKGROUND_LIMIT,
     };
     let Some(section) = entry.section() else { return draft };
-    if let Some(item) = section.required("interface", "\"eth1\"") {
-        draft.interface = interface(&item, earlier).unwrap_or_default().to_owned();
+    let interface = section.required("interface", "\"eth1\"");
+    let names = match &interface {
+        Some(item) if item.is_list() => item.list().unwrap_or_default(),
+        single => single.iter().cloned().collect(),
+    };
+    for item in names.iter().take(MAX_PORTS) {
+        let name = interface_name(item, earlier.iter().chain([&draft]));
+        draft.interfaces.push(name.unwrap_or_default().to_owned());
+    }
+    if names.len() > 1 {
+        draft.background_limit = DEFAULT_BACKGROUND_LIMIT_IN_LINE;
     }
     if let Some(item) = section.optional("background_limit") {
-        draft.background_limit = item.integer(100..=1_000_000).unwrap_or(DEFAULT_BACKGROUND_LIMIT);
+        draft.background_limit = item.integer(100..=1_000_000).unwrap_or(draft.background_limit);
     }
     // Without a role there is no telling which other keys are right.
     if let Some(known) = known_role(&section) {
-        draft.role = (known.read)(&section).map(|role| (known, role));
+        let ports = names.len().clamp(*known.ports.start(), *known.ports.end());
+        if let Some(item) = interface.filter(|_| ports != names.len()) {
+            let (count, example) = if ports == 1 {
+                ("one interface", r#""eth1""#)
+            } else {
+                ("two interfaces", r#"["eth1", "eth2"]"#)
+            };
+            item.reject::<()>(
+                format!("a {} {} takes {count} here", known.protocol, known.role),
+                format!("write `interface = {example}`"),
+            );
+        }
+        draft.role = (known.read)(&section, ports).map(|role| (known, role));
         section.reject_unknown_keys();
     }
     draft
 }
 
-fn interface<'a>(item: &Item<'a>, earlier: &[Draft]) -> Option<&'a str> {
+fn interface_name<'a, 'd>(
+    item: &Item<'a>,
+    mut earlier: impl Iterator<Item = &'d Draft>,
+) -> Option<&'a str> {
     let name = item.text()?;
     let forbidden = |c: char| c.is_whitespace() || c.is_control() || c == '/';
     if !(1..=MAX_INTERFACE_LEN).contains(&name.len()) || name.contains(forbidden) {
         return item.reject("this cannot be an interface's name", "`ip link` lists the names");
     }
-    match earlier.iter().find(|other| other.interface == name) {
+    match earlier.find(|other| other.interfaces.iter().any(|used| used == name)) {
         Some(other) => item.reject(
             format!("network `{}` uses {name} already", other.name),
-            "give each network an interface of its own",
+            "give each port an interface of its own",
         ),
         None => Some(name),
     }

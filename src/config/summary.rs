@@ -19,7 +19,7 @@ pub struct NetworkSummary<'a> {
     pub name: &'a str,
     pub protocol: &'a str,
     pub role: &'a str,
-    pub interface: &'a str,
+    pub interfaces: &'a [String],
     #[serde(rename = "cycle_us", serialize_with = "micros")]
     pub cycle: Duration,
     pub cycle_chosen_by_peer: bool,
@@ -105,7 +105,7 @@ impl<'a> NetworkSummary<'a> {
             name: &network.name,
             protocol: network.protocol,
             role: network.role,
-            interface: &network.interface,
+            interfaces: &network.interfaces,
             cycle: budget.cycle,
             cycle_chosen_by_peer: budget.chosen_by_peer,
             budget: budget

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::net::EthernetFrame;
-use crate::port::{Frame, FramePool};
+use crate::port::{Frame, FramePool, LinkState};
 use crate::ring::{Receiver, Sender, ring};
 use crate::role::{
     ControlContext, ControlOutput, ControlRole, Disturbance, DropCounts, RoleStatus,
@@ -19,6 +19,7 @@ const MAX_FRAMES_PER_TURN: usize = 64;
 #[derive(Clone, Copy, Debug)]
 pub enum Command {
     ShutDown,
+    SetLink { network: usize, port: usize, state: LinkState },
     Disturb { network: usize, disturbance: Disturbance },
 }
 
@@ -46,6 +47,7 @@ pub struct Lane {
     role: Box<dyn ControlRole>,
     from_port: Receiver<Frame>,
     output: ControlOutput,
+    links: Vec<LinkState>,
 }
 
 impl Lane {
@@ -53,11 +55,11 @@ impl Lane {
         span: tracing::Span,
         role: Box<dyn ControlRole>,
         pool: FramePool,
-        from_port: Receiver<Frame>,
-        to_port: Sender<Frame>,
+        (from_port, to_port): (Receiver<Frame>, Sender<Frame>),
+        ports: usize,
     ) -> Self {
         let output = ControlOutput { pool, to_port, to_store: None, drops: DropCounts::default() };
-        Self { span, role, from_port, output }
+        Self { span, role, from_port, output, links: vec![LinkState::ASSUMED; ports] }
     }
 
     fn with_role<T>(
@@ -66,14 +68,19 @@ impl Lane {
         work: impl FnOnce(&mut dyn ControlRole, &mut ControlContext<'_>) -> T,
     ) -> T {
         let _naming_the_network = self.span.enter();
-        work(&mut *self.role, &mut ControlContext { now, output: &mut self.output })
+        work(
+            &mut *self.role,
+            &mut ControlContext { now, port: 0, links: &self.links, output: &mut self.output },
+        )
     }
 
     fn turn(&mut self, now: Instant) -> Instant {
         for _ in 0..MAX_FRAMES_PER_TURN {
             let Some(frame) = self.from_port.pop() else { break };
-            let taken = EthernetFrame::parse(&frame)
-                .and_then(|parsed| self.with_role(now, |role, cx| role.on_frame(&parsed, cx)));
+            let taken = self.with_role(now, |role, cx| {
+                cx.port = frame.port.map_or(0, usize::from);
+                role.on_frame(&EthernetFrame::parse(&frame)?, cx)
+            });
             if let Err(reason) = taken {
                 self.output.drops.count(reason);
             }
@@ -147,6 +154,7 @@ impl ControlPlane {
                     .iter_mut()
                     .for_each(|lane| lane.with_role(now, |role, cx| role.shut_down(cx)));
             }
+            Command::SetLink { network, port, state } => self.lanes[network].links[port] = state,
             Command::Disturb { network, disturbance } => {
                 self.lanes[network].with_role(now, |role, cx| role.disturb(disturbance, cx));
             }

@@ -1,10 +1,9 @@
 //! One network's part of the poll loop.
 
 use super::{Shared, Turn};
-use crate::net::{DropReason, EthernetFrame};
 use crate::port::{BATCH, Frame, Port};
 use crate::ring::{Receiver, Sender};
-use crate::role::{CyclicContext, CyclicRole, NetworkStats, Verdict};
+use crate::role::{CyclicContext, CyclicRole, NetworkStats, Outlet};
 use crate::time::{Clock, Instant};
 
 /// After a stall, the frame that feeds a watchdog may wait behind others. A flood must still not
@@ -12,101 +11,91 @@ use crate::time::{Clock, Instant};
 const MAX_BATCHES: usize = 4;
 /// Few enough that a cyclic frame never waits long behind them.
 const MAX_CONTROL_FRAMES: usize = 2;
-/// Places in the ring to the control plane that only urgent frames may take.
-const URGENT_RESERVE: usize = 64;
 
 pub struct Lane {
-    pub(super) port: Box<dyn Port>,
+    pub(super) outlets: Vec<Outlet>,
     pub(super) stats: NetworkStats,
     role: Box<dyn CyclicRole>,
     to_control: Sender<Frame>,
     from_control: Receiver<Frame>,
+    followed_network: Option<usize>,
 }
 
 impl Lane {
     pub fn new(
-        port: Box<dyn Port>,
+        ports: Vec<Box<dyn Port>>,
         role: Box<dyn CyclicRole>,
-        to_control: Sender<Frame>,
-        from_control: Receiver<Frame>,
+        (to_control, from_control): (Sender<Frame>, Receiver<Frame>),
+        followed_network: Option<usize>,
     ) -> Self {
-        Self { port, stats: NetworkStats::default(), role, to_control, from_control }
+        let outlets = ports.into_iter().map(Outlet::new).collect();
+        Self {
+            outlets,
+            stats: NetworkStats::default(),
+            role,
+            to_control,
+            from_control,
+            followed_network,
+        }
     }
 
     pub(super) fn turn(&mut self, network: usize, shared: &mut Shared, clock: &impl Clock) -> Turn {
-        // Read first, so that no timer expires on a frame that had arrived by this time.
-        let now = clock.now();
+        let Shared { exchange, frames, batch, timebases } = shared;
+        let mut cx = CyclicContext {
+            // Read first, so that no timer expires on a frame that had arrived by this time.
+            now: clock.now(),
+            signals: exchange.network(network),
+            stats: &mut self.stats,
+            outlets: &mut self.outlets,
+            frames,
+            to_control: &self.to_control,
+            clock,
+            diversion: None,
+            timebases,
+            network,
+            followed_network: self.followed_network,
+        };
         let mut busy = false;
-        let mut batch = std::mem::take(&mut shared.batch);
-        for _ in 0..MAX_BATCHES {
-            self.port.receive(&mut shared.frames, &mut batch);
-            let received = batch.len();
-            busy |= received > 0;
-            // A stall since `now` may have begun long before these frames came.
-            let arrival = if received > 0 { clock.now() } else { now };
-            for frame in batch.drain(..) {
-                self.dispatch(frame, network, shared, now);
-                if shared.exchange.take_translated() {
-                    self.stats.transit_time.record(clock.now() - arrival);
-                }
-            }
-            if received < BATCH {
-                break;
-            }
+        for port in 0..cx.outlets.len() {
+            busy |= receive(&mut *self.role, port, batch, &mut cx);
         }
-        shared.batch = batch;
-
-        let (role, mut cx) = self.context(network, shared, now);
-        let deadline = role.poll(&mut cx);
-        // Status signals that the role delivered came in no frame.
-        shared.exchange.take_translated();
-
-        for _ in 0..MAX_CONTROL_FRAMES {
-            let Some(frame) = self.from_control.pop() else { break };
-            self.context(network, shared, now).1.send(frame);
+        for frame in std::iter::from_fn(|| self.from_control.pop()).take(MAX_CONTROL_FRAMES) {
+            self.role.send_for_control(frame, &mut cx);
             busy = true;
         }
-        self.port.flush(&mut shared.frames);
+        let deadline = self.role.poll(&mut cx);
+        // Status signals that the role delivered came in no frame.
+        cx.signals.take_translated();
+        cx.outlets.iter_mut().for_each(|outlet| outlet.port.flush(cx.frames));
         Turn { busy, deadline }
     }
+}
 
-    #[inline]
-    fn dispatch(&mut self, frame: Frame, network: usize, shared: &mut Shared, now: Instant) {
-        self.stats.frames_received += 1;
-        let (role, mut cx) = self.context(network, shared, now);
-        let verdict = match EthernetFrame::parse(&frame) {
-            Ok(parsed) => role.on_frame(&parsed, &mut cx),
-            Err(reason) => Verdict::Drop(reason),
-        };
-        let (frame, reason) = match verdict {
-            Verdict::Consumed => return shared.frames.recycle(frame),
-            Verdict::Drop(reason) => (frame, reason),
-            Verdict::ToControl if self.to_control.free_slots() <= URGENT_RESERVE => {
-                (frame, DropReason::QueueFull)
+/// Returns whether any frame came.
+#[inline]
+fn receive(
+    role: &mut dyn CyclicRole,
+    port: usize,
+    batch: &mut Vec<Frame>,
+    cx: &mut CyclicContext<'_>,
+) -> bool {
+    let before = cx.stats.frames_received;
+    for _ in 0..MAX_BATCHES {
+        cx.outlets[port].port.receive(cx.frames, batch);
+        let received = batch.len();
+        cx.stats.frames_received += received as u64;
+        // A stall since the turn began may have begun long before these frames came.
+        let arrival = if received > 0 { cx.read_clock() } else { cx.now };
+        for mut frame in batch.drain(..) {
+            frame.port = Some(port as u8);
+            role.take_frame(frame, cx);
+            if cx.signals.take_translated() {
+                cx.stats.transit_time.record(cx.read_clock() - arrival);
             }
-            Verdict::ToControl | Verdict::ToControlUrgently => match self.to_control.push(frame) {
-                Ok(()) => return,
-                Err(frame) => (frame, DropReason::QueueFull),
-            },
-        };
-        self.stats.drops.count(reason);
-        shared.frames.recycle(frame);
+        }
+        if received < BATCH {
+            break;
+        }
     }
-
-    #[inline]
-    fn context<'a>(
-        &'a mut self,
-        network: usize,
-        shared: &'a mut Shared,
-        now: Instant,
-    ) -> (&'a mut dyn CyclicRole, CyclicContext<'a>) {
-        let cx = CyclicContext {
-            now,
-            signals: shared.exchange.network(network),
-            stats: &mut self.stats,
-            port: &mut *self.port,
-            frames: &mut shared.frames,
-        };
-        (&mut *self.role, cx)
-    }
+    cx.stats.frames_received > before
 }

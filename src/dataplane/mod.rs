@@ -4,9 +4,9 @@ mod lane;
 
 pub use lane::Lane;
 
-use crate::port::{BATCH, Frame, FrameCache, FramePool, Port};
+use crate::port::{BATCH, Frame, FrameCache, FramePool, LinkState, Port};
 use crate::ring::{Receiver, Sender, ring};
-use crate::role::NetworkStats;
+use crate::role::{NetworkStats, Timebase};
 use crate::signal::{Exchange, Images, Place, Value};
 use crate::time::{Clock, Instant};
 
@@ -16,6 +16,11 @@ pub enum Request {
     SwapStats(Vec<NetworkStats>),
     CopyImages(Images),
     Write(Place, Value),
+    SetLink {
+        network: usize,
+        port: usize,
+        state: LinkState,
+    },
     /// Gives every destination its fault value, for good.
     Seal,
 }
@@ -45,6 +50,8 @@ struct Shared {
     exchange: Exchange,
     frames: FrameCache,
     batch: Vec<Frame>,
+    /// By network.
+    timebases: Vec<Option<Timebase>>,
 }
 
 impl DataPlane {
@@ -52,8 +59,12 @@ impl DataPlane {
     pub fn new(lanes: Vec<Lane>, exchange: Exchange, pool: FramePool) -> (Self, DataPlaneLink) {
         let (request_sender, requests) = ring(1);
         let (replies, reply_receiver) = ring(1);
-        let shared =
-            Shared { exchange, frames: FrameCache::new(pool), batch: Vec::with_capacity(BATCH) };
+        let shared = Shared {
+            exchange,
+            frames: FrameCache::new(pool),
+            batch: Vec::with_capacity(BATCH),
+            timebases: vec![None; lanes.len()],
+        };
         let link = DataPlaneLink { requests: request_sender, replies: reply_receiver };
         (Self { lanes, shared, requests, replies }, link)
     }
@@ -81,6 +92,9 @@ impl DataPlane {
             }
             Request::CopyImages(images) => exchange.copy_images(images),
             Request::Write(place, value) => exchange.write(place, value),
+            Request::SetLink { network, port, state } => {
+                self.lanes[*network].outlets[*port].link = *state
+            }
             Request::Seal => exchange.seal(),
         }
     }
@@ -90,6 +104,11 @@ impl DataPlane {
     }
 
     pub fn ports(&self) -> Vec<&dyn Port> {
-        self.lanes.iter().map(|lane| &*lane.port).collect()
+        self.lanes.iter().flat_map(|lane| &lane.outlets).map(|outlet| &*outlet.port).collect()
+    }
+
+    #[cfg(feature = "unstable")]
+    pub fn timebase(&self, network: usize) -> Option<Timebase> {
+        self.shared.timebases[network]
     }
 }

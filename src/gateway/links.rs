@@ -1,32 +1,44 @@
 //! The open ports of a configuration's networks, with the pool that they share.
 
+use std::collections::HashMap;
 use std::io;
 
 use super::StartError;
 use super::planes::buffers_for_planes;
-use crate::config::Config;
-use crate::port::{self, Driver, FramePool, OpenPort, PortMonitor, PortOpener, PortSample, memory};
+use crate::config::{Config, Network};
+use crate::port::memory::{self, MemoryPort};
+use crate::port::{self, Driver, FramePool, OpenPort, PortMonitor, PortOpener, PortSample};
 
 pub struct Links {
     pub(super) pool: FramePool,
-    /// In the order of the networks.
-    pub(super) ports: Vec<OpenPort>,
+    /// By network, then in the order of its interfaces.
+    pub(super) ports: Vec<Vec<OpenPort>>,
 }
 
 impl Links {
     /// Opens the interfaces that the configuration names, and reports all that do not open.
     pub fn open(config: &Config, driver: Driver) -> Result<Self, StartError> {
-        let networks = &config.networks;
-        let for_ports: usize =
-            networks.iter().map(|net| port::buffers_needed(&net.interface)).sum();
-        let pool = FramePool::new(buffers_for_planes(networks.len()) + for_ports)?;
-        let mut opener = PortOpener::new(pool.clone(), driver);
+        let buffers = |name| {
+            if Network::is_inner_link(name) { memory::DEPTH } else { port::buffers_needed(name) }
+        };
+        let pool = FramePool::new(
+            buffers_for_planes(config) + config.interfaces().map(buffers).sum::<usize>(),
+        )?;
+        let (mut opener, mut inner_links) =
+            (PortOpener::new(pool.clone(), driver), MemoryLinks::default());
         let (mut ports, mut failures) = (Vec::new(), Vec::new());
-        for network in networks {
+        for network in &config.networks {
             let _naming = tracing::info_span!("network", name = %network.name).entered();
-            match opener.open(&network.interface, network.background_limit) {
-                Ok(port) => ports.push(port),
-                Err(error) => failures.push((network.name.clone(), error)),
+            let opened = ports.push_mut(Vec::new());
+            for interface in &network.interfaces {
+                if Network::is_inner_link(interface) {
+                    opened.push(inner_links.open(interface)?);
+                    continue;
+                }
+                match opener.open(interface, network.background_limit) {
+                    Ok(port) => opened.push(port),
+                    Err(error) => failures.push((network.name.clone(), error)),
+                }
             }
         }
         if failures.is_empty() {
@@ -36,25 +48,48 @@ impl Links {
         }
     }
 
-    /// The two ends of `count` links that exist only in this process.
-    pub fn in_memory(count: usize) -> io::Result<[Self; 2]> {
-        let side = || {
-            let pool = FramePool::new(buffers_for_planes(count) + count * memory::DEPTH)?;
-            io::Result::Ok(Self { pool, ports: Vec::new() })
+    /// Joins two stations by links that exist only in this process.
+    pub fn in_memory(sides: [&Config; 2]) -> io::Result<[Self; 2]> {
+        let mut links = MemoryLinks::default();
+        let mut open = |config: &Config| {
+            let pool = FramePool::new(
+                buffers_for_planes(config) + config.interfaces().count() * memory::DEPTH,
+            )?;
+            let of_network = |network: &Network| {
+                network.interfaces.iter().map(|name| links.open(name)).collect()
+            };
+            let ports = config.networks.iter().map(of_network).collect::<io::Result<_>>()?;
+            io::Result::Ok(Self { pool, ports })
         };
-        let mut sides = [side()?, side()?];
-        for link in 1..=count as u8 {
-            let ends: [_; 2] = memory::waking_pair()?.into();
-            for ((side, end), station) in sides.iter_mut().zip(ends).zip(1..) {
-                side.ports.push(OpenPort {
-                    port: Box::new(end),
-                    mac: [0x02, 0, 0, 0, station, link],
-                    mode: "memory",
-                    monitor: Box::new(AlwaysUp),
-                });
+        Ok([open(sides[0])?, open(sides[1])?])
+    }
+}
+
+/// Joins each two ports that are opened under the same name.
+#[derive(Default)]
+struct MemoryLinks {
+    loose_ends: HashMap<String, MemoryPort>,
+    opened: u16,
+}
+
+impl MemoryLinks {
+    fn open(&mut self, name: &str) -> io::Result<OpenPort> {
+        let end = match self.loose_ends.remove(name) {
+            Some(end) => end,
+            None => {
+                let (end, other) = memory::waking_pair()?;
+                self.loose_ends.insert(name.to_owned(), other);
+                end
             }
-        }
-        Ok(sides)
+        };
+        self.opened += 1;
+        let [high, low] = self.opened.to_be_bytes();
+        Ok(OpenPort {
+            port: Box::new(end),
+            mac: [0x02, 0, 0, 0, high, low],
+            mode: "memory",
+            monitor: Box::new(AlwaysUp),
+        })
     }
 }
 

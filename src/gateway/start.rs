@@ -3,7 +3,7 @@
 use std::hash::{BuildHasher, RandomState};
 use std::io;
 use std::net::SocketAddr;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -14,10 +14,11 @@ use crate::config::{Config, Idle, Network, Runtime};
 use crate::control::StateToStore;
 use crate::net::MacAddress;
 use crate::ops::{
-    Board, Capture, HttpServer, Monitor, NetworkSnapshot, PlaneClient, Snapshot, Store,
+    Board, Capture, HttpServer, Monitor, NetworkSnapshot, PlaneClient, PortSnapshot, Snapshot,
+    Store,
 };
-use crate::port::OpenPort;
 use crate::port::idle::{Doorbell, Sleeper};
+use crate::port::{OpenPort, Port, PortSample};
 use crate::ring::Receiver;
 use crate::role::{Role, Station};
 use crate::time::SystemClock;
@@ -72,20 +73,18 @@ impl Gateway {
             (vec![], vec![], vec![], vec![]);
         for (network, opened) in config.networks.iter().zip(links.ports) {
             networks.push(first_snapshot(network, &opened));
-            let OpenPort { mut port, mac, monitor, .. } = opened;
+            let mac = opened[0].mac;
+            let (mut ports, of_network): (Vec<_>, _) =
+                opened.into_iter().map(|open| (open.port, open.monitor)).unzip();
             if let Some(directory) = &options.capture_dir {
-                let (path, capture);
-                path = directory.join(format!("{}.pcapng", network.name));
-                (port, capture) = Capture::tap(port, &path)
-                    .map_err(|error| StartError::Capture { path, error })?;
-                captures.push(capture);
+                ports = tapped(ports, directory, &network.name, &mut captures)?;
             }
             let seed = RandomState::new().hash_one(&network.name);
             let station = Station { mac: MacAddress(mac), stored: None, wall_clock, seed };
             let span = tracing::info_span!("network", name = %network.name);
             let role = span.in_scope(|| start_role(network, station, store.as_ref()))?;
-            attachments.push(Attachment { port, role, span });
-            monitors.push(monitor);
+            attachments.push(Attachment { ports, role, span });
+            monitors.push(of_network);
         }
 
         let Planes { data, data_link, control, control_link } =
@@ -121,7 +120,7 @@ impl Gateway {
         let monitor = Monitor::new(
             Arc::clone(&board),
             Arc::clone(&data_plane),
-            control_link.reports,
+            (control_link.commands.clone(), control_link.reports),
             monitors,
         );
         start_monitor(&mut threads, monitor)?;
@@ -135,19 +134,40 @@ impl Gateway {
     }
 }
 
-fn first_snapshot(network: &Network, port: &OpenPort) -> NetworkSnapshot {
-    let mut snapshot = NetworkSnapshot {
+fn first_snapshot(network: &Network, ports: &[OpenPort]) -> NetworkSnapshot {
+    let port = |(open, interface): (&OpenPort, &String)| PortSnapshot {
+        interface: interface.clone(),
+        driver: open.mode,
+        stamps: open.port.stamps(),
+        mac: MacAddress(open.mac),
+        // So that the log speaks up if it is not.
+        sample: PortSample { link_up: true, ..PortSample::default() },
+    };
+    NetworkSnapshot {
         name: network.name.clone(),
         protocol: network.protocol,
         role: network.role,
-        interface: network.interface.clone(),
-        driver: port.mode,
-        mac: MacAddress(port.mac),
+        ports: ports.iter().zip(&network.interfaces).map(port).collect(),
         ..NetworkSnapshot::default()
+    }
+}
+
+/// The files are `NETWORK.pcapng` for the first port, and `NETWORK-2.pcapng` for the second.
+fn tapped(
+    ports: Vec<Box<dyn Port>>,
+    directory: &Path,
+    network: &str,
+    captures: &mut Vec<Capture>,
+) -> Result<Vec<Box<dyn Port>>, StartError> {
+    let tap = |(port, number)| {
+        let suffix = if number == 1 { String::new() } else { format!("-{number}") };
+        let path = directory.join(format!("{network}{suffix}.pcapng"));
+        let (port, capture) =
+            Capture::tap(port, &path).map_err(|error| StartError::Capture { path, error })?;
+        captures.push(capture);
+        Ok(port)
     };
-    // So that the log speaks up if it is not.
-    snapshot.port.link_up = true;
-    snapshot
+    ports.into_iter().zip(1..).map(tap).collect()
 }
 
 fn start_role(

@@ -1,6 +1,7 @@
 //! Ethernet II frames with an optional IEEE 802.1Q tag.
 
 use std::fmt;
+use std::time::Duration;
 
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
@@ -12,6 +13,15 @@ pub const TAG_LEN: usize = 4;
 pub const MIN_FRAME_LEN: usize = 60;
 
 const ETHERTYPE_VLAN: u16 = 0x8100;
+/// The preamble, the check sequence and the gap to the next frame.
+pub const WIRE_OVERHEAD: usize = 8 + 4 + 12;
+
+/// How long a frame keeps a link of that many Mbit/s busy.
+#[inline]
+pub fn wire_time(frame_len: usize, megabits: u32) -> Duration {
+    let bits = (frame_len.max(MIN_FRAME_LEN) + WIRE_OVERHEAD) as u64 * 8;
+    Duration::from_nanos((bits * 1000).div_ceil(u64::from(megabits.max(1))))
+}
 
 #[derive(
     Clone,

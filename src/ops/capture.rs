@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use super::PcapngFile;
 use crate::port::idle::Backlog;
-use crate::port::{Frame, FrameCache, FramePool, Port};
+use crate::port::{Departure, Frame, FrameCache, FramePool, Port, Stamps};
 use crate::ring::{Receiver, Sender, ring};
 use crate::time::{Clock, Instant, SystemClock};
 
@@ -90,6 +90,19 @@ impl Port for Tap {
     fn send(&mut self, frame: Frame) -> Result<(), Frame> {
         let copy = self.pool.copy_of(&frame);
         self.port.send(frame).map(|()| self.record(copy))
+    }
+
+    fn send_stamped(&mut self, frame: Frame, tag: u32) -> Result<(), Frame> {
+        let copy = self.pool.copy_of(&frame);
+        self.port.send_stamped(frame, tag).map(|()| self.record(copy))
+    }
+
+    fn departure(&mut self) -> Option<Departure> {
+        self.port.departure()
+    }
+
+    fn stamps(&self) -> Stamps {
+        self.port.stamps()
     }
 
     fn flush(&mut self, frames: &mut FrameCache) {

@@ -8,7 +8,7 @@ use prometheus::proto::{
 };
 
 use super::{NetworkSnapshot, Snapshot};
-use crate::role::Timing;
+use crate::role::{Figure, Timing};
 
 pub use prometheus::TEXT_FORMAT as CONTENT_TYPE;
 
@@ -20,19 +20,21 @@ fn bucket_bounds() -> impl Iterator<Item = Duration> {
 pub fn render(snapshot: &Snapshot) -> String {
     let mut page = Page::default();
     let version = [("version", env!("CARGO_PKG_VERSION"))];
-    page.gauge("cyclegate_build_info", "Always 1; the label gives the version.", &version, true);
-    page.gauge(
+    page.whole("cyclegate_build_info", "Always 1; the label gives the version.", &version, true);
+    page.whole(
         "cyclegate_healthy",
         "Whether both planes run.",
         &[],
         snapshot.stuck_plane().is_none(),
     );
     if let Some(bytes) = super::status::resident_bytes() {
-        page.gauge("process_resident_memory_bytes", "Resident memory.", &[], bytes);
+        page.whole("process_resident_memory_bytes", "Resident memory.", &[], bytes);
     }
     for network in &snapshot.networks {
         states(&mut page, network);
+        ports(&mut page, network);
         frames(&mut page, network);
+        figures(&mut page, network);
         timings(&mut page, network);
     }
     TextEncoder::new().encode_to_string(&page.0).expect("every family has a name and a metric")
@@ -40,45 +42,81 @@ pub fn render(snapshot: &Snapshot) -> String {
 
 fn states(page: &mut Page, network: &NetworkSnapshot) {
     let (label, status) = (("network", network.name.as_str()), &network.control.status);
-    let identity = [
-        label,
-        ("protocol", network.protocol),
-        ("role", network.role),
-        ("interface", &network.interface),
-        ("driver", network.driver),
-    ];
-    page.gauge(
+    let identity = [label, ("protocol", network.protocol), ("role", network.role)];
+    page.whole(
         "cyclegate_network_info",
         "Always 1; the labels describe the network.",
         &identity,
         true,
     );
-    page.gauge("cyclegate_link_up", "Whether the port has a link.", &[label], network.port.link_up);
     let help = "Whether process data flows with every peer that the network needs.";
-    page.gauge("cyclegate_network_ready", help, &[label], network.is_ready());
+    page.whole("cyclegate_network_ready", help, &[label], network.is_ready());
     let help = "Always 1; the label gives the state of the gateway's role.";
-    page.gauge("cyclegate_network_state", help, &[label, ("state", status.state)], true);
+    page.whole("cyclegate_network_state", help, &[label, ("state", status.state)], true);
     for peer in &status.peers {
         let labels = [label, ("peer", &peer.name)];
         let help = "Whether process data flows with the peer.";
-        page.gauge("cyclegate_connection_up", help, &labels, peer.connected);
+        page.whole("cyclegate_connection_up", help, &labels, peer.connected);
         let help = "Always 1; the label gives the state of the connection.";
-        page.gauge(
+        page.whole(
             "cyclegate_connection_state",
             help,
             &[label, labels[1], ("state", peer.state)],
             true,
         );
         let help = "Running connections that ended without being closed properly.";
-        page.counter("cyclegate_connection_losses_total", help, &labels, peer.losses);
+        page.whole("cyclegate_connection_losses_total", help, &labels, peer.losses);
+    }
+}
+
+fn ports(page: &mut Page, network: &NetworkSnapshot) {
+    for (port, number) in network.ports.iter().zip(1..) {
+        let number = format!("{number}");
+        let place = [("network", network.name.as_str()), ("port", &number)];
+        let kind = [
+            ("interface", &*port.interface),
+            ("driver", port.driver),
+            ("time_stamps", port.stamps.label()),
+        ];
+        page.whole(
+            "cyclegate_port_info",
+            "Always 1; the labels describe the port.",
+            &[&place[..], &kind].concat(),
+            true,
+        );
+        page.whole(
+            "cyclegate_link_up",
+            "Whether the port has a link.",
+            &place,
+            port.sample.link_up,
+        );
+        for class in &port.sample.filter {
+            for (verdict, count) in [("passed", class.passed), ("limited", class.limited)] {
+                let labels = [place, [("class", class.class), ("verdict", verdict)]].concat();
+                page.whole(
+                    "cyclegate_xdp_frames_total",
+                    "Frames that the XDP program saw.",
+                    &labels,
+                    count,
+                );
+            }
+        }
+    }
+}
+
+fn figures(page: &mut Page, network: &NetworkSnapshot) {
+    for Figure { name, help, labels, value } in &network.control.status.figures {
+        let own = labels.iter().map(|(label, value)| (*label, value.as_str()));
+        let labels: Vec<_> = [("network", network.name.as_str())].into_iter().chain(own).collect();
+        page.number(&format!("cyclegate_{name}"), help, &labels, *value);
     }
 }
 
 fn frames(page: &mut Page, network: &NetworkSnapshot) {
     let (label, stats) = (("network", network.name.as_str()), &network.stats);
     let help = "Frames that reached the data plane.";
-    page.counter("cyclegate_frames_received_total", help, &[label], stats.frames_received);
-    page.counter(
+    page.whole("cyclegate_frames_received_total", help, &[label], stats.frames_received);
+    page.whole(
         "cyclegate_frames_sent_total",
         "Frames given to the port.",
         &[label],
@@ -86,26 +124,10 @@ fn frames(page: &mut Page, network: &NetworkSnapshot) {
     );
     for (reason, count) in network.drops() {
         let labels = [label, ("reason", reason)];
-        page.counter(
-            "cyclegate_frames_dropped_total",
-            "Frames dropped, by reason.",
-            &labels,
-            count,
-        );
-    }
-    for class in &network.port.filter {
-        for (verdict, count) in [("passed", class.passed), ("limited", class.limited)] {
-            let labels = [label, ("class", class.class), ("verdict", verdict)];
-            page.counter(
-                "cyclegate_xdp_frames_total",
-                "Frames that the XDP program saw.",
-                &labels,
-                count,
-            );
-        }
+        page.whole("cyclegate_frames_dropped_total", "Frames dropped, by reason.", &labels, count);
     }
     let help = "Cycles that the gateway should have started and did not.";
-    page.counter("cyclegate_missed_cycles_total", help, &[label], stats.missed_cycles);
+    page.whole("cyclegate_missed_cycles_total", help, &[label], stats.missed_cycles);
 }
 
 fn timings(page: &mut Page, network: &NetworkSnapshot) {
@@ -124,16 +146,21 @@ type Labels<'a> = [(&'a str, &'a str)];
 struct Page(Vec<MetricFamily>);
 
 impl Page {
-    fn gauge(&mut self, name: &str, help: &str, labels: &Labels<'_>, value: impl Into<u64>) {
-        let mut gauge = Gauge::default();
-        gauge.set_value(value.into() as f64);
-        self.add(name, help, MetricType::GAUGE, labels).set_gauge(gauge);
+    fn whole(&mut self, name: &str, help: &str, labels: &Labels<'_>, value: impl Into<u64>) {
+        self.number(name, help, labels, value.into() as f64);
     }
 
-    fn counter(&mut self, name: &str, help: &str, labels: &Labels<'_>, value: u64) {
-        let mut counter = Counter::default();
-        counter.set_value(value as f64);
-        self.add(name, help, MetricType::COUNTER, labels).set_counter(counter);
+    /// The name tells a counter from a gauge.
+    fn number(&mut self, name: &str, help: &str, labels: &Labels<'_>, value: f64) {
+        if name.ends_with("_total") {
+            let mut counter = Counter::default();
+            counter.set_value(value);
+            self.add(name, help, MetricType::COUNTER, labels).set_counter(counter);
+        } else {
+            let mut gauge = Gauge::default();
+            gauge.set_value(value);
+            self.add(name, help, MetricType::GAUGE, labels).set_gauge(gauge);
+        }
     }
 
     fn histogram(&mut self, name: &str, help: &str, labels: &Labels<'_>, timing: &Timing) {

@@ -15,6 +15,6 @@ pub use http::HttpServer;
 pub use monitor::Monitor;
 pub use pcapng::PcapngFile;
 pub use plane_client::PlaneClient;
-pub use snapshot::{Board, NetworkSnapshot, Snapshot};
+pub use snapshot::{Board, NetworkSnapshot, PortSnapshot, Snapshot};
 pub use status::{Status, TimingStatus};
 pub use store::Store;

@@ -4,17 +4,19 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::{Board, PlaneClient, Snapshot};
-use crate::control::NetworkReport;
+use crate::control::{Command, NetworkReport};
 use crate::dataplane::Request;
 use crate::port::PortMonitor;
-use crate::ring::Receiver;
+use crate::ring::{Receiver, Sender};
 use crate::role::NetworkStats;
 
 pub struct Monitor {
     board: Arc<Board>,
     data_plane: Arc<PlaneClient>,
+    commands: Sender<Command>,
     reports: Receiver<Vec<NetworkReport>>,
-    ports: Vec<Box<dyn PortMonitor>>,
+    /// By network.
+    ports: Vec<Vec<Box<dyn PortMonitor>>>,
     snapshot: Snapshot,
     empty_stats: Vec<NetworkStats>,
 }
@@ -25,12 +27,12 @@ impl Monitor {
     pub fn new(
         board: Arc<Board>,
         data_plane: Arc<PlaneClient>,
-        reports: Receiver<Vec<NetworkReport>>,
-        ports: Vec<Box<dyn PortMonitor>>,
+        (commands, reports): (Sender<Command>, Receiver<Vec<NetworkReport>>),
+        ports: Vec<Vec<Box<dyn PortMonitor>>>,
     ) -> Self {
         let snapshot = Snapshot::clone(&board.latest());
         let empty_stats = vec![NetworkStats::default(); ports.len()];
-        Self { board, data_plane, reports, ports, snapshot, empty_stats }
+        Self { board, data_plane, commands, reports, ports, snapshot, empty_stats }
     }
 
     pub fn refresh(&mut self) {
@@ -48,18 +50,31 @@ impl Monitor {
             self.snapshot.control_plane_seen = Instant::now();
         }
 
-        for (port, network) in self.ports.iter_mut().zip(networks) {
-            let sample = port.sample();
-            let _naming = tracing::info_span!("network", name = %network.name).entered();
-            match (network.port.link_up, sample.link_up) {
-                (true, false) => {
-                    tracing::warn!("{} has no link; check the cable", network.interface)
-                }
-                (false, true) => tracing::info!("{} has a link", network.interface),
-                _ => {}
-            }
-            network.port = sample;
-        }
+        self.sample_ports();
         self.board.post(self.snapshot.clone());
+    }
+
+    fn sample_ports(&mut self) {
+        let networks = self.ports.iter_mut().zip(&mut self.snapshot.networks);
+        for (network, (monitors, snapshot)) in networks.enumerate() {
+            let _naming = tracing::info_span!("network", name = %snapshot.name).entered();
+            for (port, (monitor, known)) in monitors.iter_mut().zip(&mut snapshot.ports).enumerate()
+            {
+                let before = std::mem::replace(&mut known.sample, monitor.sample()).link();
+                let state = known.sample.link();
+                match (before.up, state.up) {
+                    (true, false) => {
+                        tracing::warn!("{} has no link; check the cable", known.interface)
+                    }
+                    (false, true) => tracing::info!("{} has a link", known.interface),
+                    _ => {}
+                }
+                if state != before {
+                    self.data_plane.call(Request::SetLink { network, port, state });
+                    // The ring fills only once the control plane has ended.
+                    let _ = self.commands.push(Command::SetLink { network, port, state });
+                }
+            }
+        }
     }
 }

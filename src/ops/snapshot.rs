@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use crate::control::NetworkReport;
 use crate::net::{DropReason, MacAddress};
-use crate::port::PortSample;
+use crate::port::{PortSample, Stamps};
 use crate::role::NetworkStats;
 
 /// A plane that has been silent this long is stuck.
@@ -26,12 +26,18 @@ pub struct NetworkSnapshot {
     pub name: String,
     pub protocol: &'static str,
     pub role: &'static str,
-    pub interface: String,
-    pub driver: &'static str,
-    pub mac: MacAddress,
-    pub port: PortSample,
+    pub ports: Vec<PortSnapshot>,
     pub stats: NetworkStats,
     pub control: NetworkReport,
+}
+
+#[derive(Clone, Debug)]
+pub struct PortSnapshot {
+    pub interface: String,
+    pub driver: &'static str,
+    pub stamps: Stamps,
+    pub mac: MacAddress,
+    pub sample: PortSample,
 }
 
 impl Snapshot {
@@ -50,7 +56,7 @@ impl Snapshot {
         let mut lines = Vec::new();
         for network in self.networks.iter().filter(|network| !network.is_ready()) {
             let status = &network.control.status;
-            let state = if network.port.link_up { status.state } else { "no link" };
+            let state = if network.has_link() { status.state } else { "no link" };
             lines.push(format!("{}: {state}", network.name));
             for peer in status.peers.iter().filter(|peer| !peer.connected) {
                 let cause = peer.last_error.as_deref().unwrap_or(peer.state);
@@ -62,8 +68,13 @@ impl Snapshot {
 }
 
 impl NetworkSnapshot {
+    /// The last station of a line leaves its second port unplugged.
+    fn has_link(&self) -> bool {
+        self.ports.iter().any(|port| port.sample.link_up)
+    }
+
     pub fn is_ready(&self) -> bool {
-        self.port.link_up && self.control.status.ready
+        self.has_link() && self.control.status.ready
     }
 
     /// Every frame that was dropped on its way in or out, wherever that happened.
@@ -71,8 +82,12 @@ impl NetworkSnapshot {
         let in_planes = |&reason: &DropReason| {
             (reason.label(), self.stats.drops.of(reason) + self.control.drops.of(reason))
         };
-        let limited = self.port.filter.iter().map(|class| class.limited).sum();
-        let in_kernel = [("rate_limited", limited), ("kernel", self.port.kernel_drops)];
+        let samples = || self.ports.iter().map(|port| &port.sample);
+        let limited = samples().flat_map(|sample| &sample.filter).map(|class| class.limited).sum();
+        let in_kernel = [
+            ("rate_limited", limited),
+            ("kernel", samples().map(|sample| sample.kernel_drops).sum()),
+        ];
         DropReason::ALL.iter().map(in_planes).chain(in_kernel).collect()
     }
 }

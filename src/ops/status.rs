@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::{NetworkSnapshot, Snapshot};
-use crate::role::{PeerStatus, Timing};
+use super::{NetworkSnapshot, PortSnapshot, Snapshot};
+use crate::role::{Figure, PeerStatus, Timing};
 
 #[derive(Debug, Serialize)]
 pub struct Status {
@@ -23,14 +23,12 @@ pub struct NetworkStatus {
     pub name: String,
     protocol: &'static str,
     role: &'static str,
-    interface: String,
-    driver: &'static str,
-    mac: String,
-    link_up: bool,
+    ports: Vec<PortStatus>,
     state: &'static str,
     ready: bool,
     details: BTreeMap<&'static str, String>,
     peers: Vec<PeerStatus>,
+    pub figures: Vec<Figure>,
     pub frames_received: u64,
     pub frames_sent: u64,
     frames_dropped: BTreeMap<&'static str, u64>,
@@ -38,6 +36,16 @@ pub struct NetworkStatus {
     pub cycle_jitter: Option<TimingStatus>,
     pub response_time: Option<TimingStatus>,
     pub transit_time: Option<TimingStatus>,
+}
+
+#[derive(Debug, Serialize)]
+struct PortStatus {
+    interface: String,
+    driver: &'static str,
+    time_stamps: &'static str,
+    mac: String,
+    link_up: bool,
+    megabits: Option<u32>,
 }
 
 #[derive(Debug, Serialize)]
@@ -69,14 +77,12 @@ impl NetworkStatus {
             name: network.name.clone(),
             protocol: network.protocol,
             role: network.role,
-            interface: network.interface.clone(),
-            driver: network.driver,
-            mac: network.mac.to_string(),
-            link_up: network.port.link_up,
+            ports: network.ports.iter().map(PortStatus::of).collect(),
             state: role.state,
             ready: network.is_ready(),
             details: role.details,
             peers: role.peers,
+            figures: role.figures,
             frames_received: stats.frames_received,
             frames_sent: stats.frames_sent,
             frames_dropped: network.drops().into_iter().collect(),
@@ -84,6 +90,19 @@ impl NetworkStatus {
             cycle_jitter: TimingStatus::of(&stats.cycle_jitter),
             response_time: TimingStatus::of(&stats.response_time),
             transit_time: TimingStatus::of(&stats.transit_time),
+        }
+    }
+}
+
+impl PortStatus {
+    fn of(port: &PortSnapshot) -> Self {
+        Self {
+            interface: port.interface.clone(),
+            driver: port.driver,
+            time_stamps: port.stamps.label(),
+            mac: port.mac.to_string(),
+            link_up: port.sample.link_up,
+            megabits: port.sample.megabits,
         }
     }
 }

@@ -12,15 +12,17 @@ mod monitor;
 mod opener;
 mod packet;
 mod pool;
+mod stamps;
 mod sys;
 
 use std::ops::RangeInclusive;
 use std::os::fd::BorrowedFd;
 
 pub use error::PortError;
-pub use monitor::{FilterCount, PortMonitor, PortSample};
+pub use monitor::{FilterCount, LinkState, PortMonitor, PortSample};
 pub use opener::{Driver, OpenPort, PortOpener, buffers_needed};
 pub use pool::{Frame, FrameCache, FramePool, MAX_FRAME_LEN};
+pub use stamps::{Departure, Stamps};
 
 /// The most frames that one call to [`Port::receive`] yields.
 pub const BATCH: usize = 32;
@@ -35,6 +37,20 @@ pub trait Port: Send {
 
     /// Queues a frame, or gives it back when the queue is full.
     fn send(&mut self, frame: Frame) -> Result<(), Frame>;
+
+    /// Like [`Self::send`], and [`Self::departure`] later tells when the frame left.
+    fn send_stamped(&mut self, frame: Frame, _tag: u32) -> Result<(), Frame> {
+        self.send(frame)
+    }
+
+    fn departure(&mut self) -> Option<Departure> {
+        None
+    }
+
+    /// Who sets [`Frame::stamp`] and the departures. Both are in the time of the system clock.
+    fn stamps(&self) -> Stamps {
+        Stamps::PollLoop
+    }
 
     /// Starts the queued frames on their way and takes back the buffers of those that have left.
     /// Called on every turn of the poll loop, so it is cheap when there is nothing to do.

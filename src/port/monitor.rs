@@ -13,11 +13,30 @@ pub trait PortMonitor: Send {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct PortSample {
     pub link_up: bool,
+    /// The link's speed in Mbit/s, if the driver tells it.
+    pub megabits: Option<u32>,
     /// Empty for a port that has no XDP program.
     pub filter: Vec<FilterCount>,
     /// Frames lost below the [`Port`](super::Port) interface, in either direction: for want of
     /// room, for their size, or because the link would not take them.
     pub kernel_drops: u64,
+}
+
+impl PortSample {
+    pub fn link(&self) -> LinkState {
+        LinkState { up: self.link_up, megabits: self.megabits }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct LinkState {
+    pub up: bool,
+    pub megabits: Option<u32>,
+}
+
+impl LinkState {
+    /// Until the first sample says otherwise.
+    pub const ASSUMED: Self = Self { up: true, megabits: None };
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]

@@ -8,6 +8,8 @@ use std::sync::Arc;
 
 use crossbeam::queue::ArrayQueue;
 
+use crate::time::Instant;
+
 /// The size of one buffer, and the least that AF_XDP accepts.
 pub const CHUNK_SIZE: usize = 2048;
 /// The longest Ethernet frame: tagged, with its check sequence.
@@ -58,7 +60,14 @@ impl FramePool {
     /// An empty frame, or `None` when every buffer is in use.
     pub fn take(&self) -> Option<Frame> {
         let chunk = self.0.free.pop()?;
-        Some(Frame { region: Arc::clone(&self.0), chunk, start: 0, len: 0 })
+        Some(Frame {
+            region: Arc::clone(&self.0),
+            chunk,
+            start: 0,
+            len: 0,
+            port: None,
+            stamp: None,
+        })
     }
 
     pub fn copy_of(&self, bytes: &[u8]) -> Option<Frame> {
@@ -93,6 +102,10 @@ pub struct Frame {
     chunk: u32,
     start: u16,
     len: u16,
+    /// Which of its network's ports it arrived on, or is to leave from.
+    pub port: Option<u8>,
+    /// When it began to arrive, if the port takes time stamps of such frames.
+    pub stamp: Option<Instant>,
 }
 
 impl Frame {
@@ -177,8 +190,7 @@ impl FrameCache {
 
     pub fn recycle(&mut self, mut frame: Frame) {
         if self.spare.len() < CACHE_CAPACITY && self.pool.owns(&frame) {
-            frame.start = 0;
-            frame.len = 0;
+            (frame.start, frame.len, frame.port, frame.stamp) = (0, 0, None, None);
             self.spare.push(frame);
         }
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::network::Network;
 use super::{budget, control, cyclic, signals};
-use crate::role::{Budget, Lookup, NetworkDraft, NetworkModel, Role, Station};
+use crate::role::{Budget, Lookup, NetworkDraft, NetworkModel, Peer, Role, Station};
 use crate::settings::{Problems, Refusal, Span};
 use crate::signal::{Block, Direction, Signal};
 
@@ -50,13 +50,12 @@ impl NetworkModel for ManagingModel {
         budget::of(&self.network)
     }
 
-    fn has_field_devices(&self) -> bool {
-        true
-    }
-
-    fn peers(&self) -> Option<Box<dyn NetworkModel>> {
+    fn peers(&self) -> Vec<Peer> {
         let signals = signals::process_signals(&self.network, Direction::Outgoing);
-        Some(Box::new(ControlledModel { network: Arc::clone(&self.network), signals }))
+        vec![Peer::field_devices(Box::new(ControlledModel {
+            network: Arc::clone(&self.network),
+            signals,
+        }))]
     }
 
     fn start(&self, station: &Station) -> Result<Role, String> {
@@ -83,14 +82,6 @@ impl NetworkModel for ControlledModel {
 
     fn budget(&self) -> Budget {
         Budget { chosen_by_peer: true, ..budget::of(&self.network) }
-    }
-
-    fn has_field_devices(&self) -> bool {
-        false
-    }
-
-    fn peers(&self) -> Option<Box<dyn NetworkModel>> {
-        None
     }
 
     fn start(&self, station: &Station) -> Result<Role, String> {

@@ -46,7 +46,7 @@ impl Tolerances {
     }
 }
 
-pub fn read_managing_node(section: &Section<'_>) -> Option<Box<dyn NetworkDraft>> {
+pub fn read_managing_node(section: &Section<'_>, _ports: usize) -> Option<Box<dyn NetworkDraft>> {
     let cycle_item = section.optional("cycle");
     let cycle = cycle_item.as_ref().map_or(Some(DEFAULT_CYCLE), read_cycle);
     let nodes = read_nodes(section, Tolerances::DEFAULT.overridden_by(section));

@@ -13,7 +13,7 @@ use super::settings::{Declaration, DeviceSettings, read_declarations};
 use super::state::{status_block, status_signals};
 use super::wire::cyclic::{MAX_DATA_LEN, MIN_DATA_LEN};
 use crate::role::{
-    Budget, ExportedFile, FarEnd, Lookup, NetworkDraft, NetworkModel, Role, Station,
+    Budget, ExportedFile, FarEnd, Lookup, NetworkDraft, NetworkModel, Peer, Role, Station,
 };
 use crate::settings::{Item, Problems, Refusal, Section, Span};
 use crate::signal::{Block, DataType, Direction, Signal};
@@ -22,7 +22,7 @@ use crate::signal::{Block, DataType, Direction, Signal};
 const FRAME_OVERHEAD: usize = 8 + 18 + 2 + 4 + 4 + 12;
 const OCTET_TIME: Duration = Duration::from_nanos(80);
 
-pub fn read_device(section: &Section<'_>) -> Option<Box<dyn NetworkDraft>> {
+pub fn read_device(section: &Section<'_>, _ports: usize) -> Option<Box<dyn NetworkDraft>> {
     Some(Box::new(DeviceDraft {
         settings: DeviceSettings::read(section),
         unused: read_declarations(section),
@@ -136,12 +136,8 @@ impl NetworkModel for DeviceModel {
         vec![gsdml::export(&self.settings, &self.layout)]
     }
 
-    fn has_field_devices(&self) -> bool {
-        false
-    }
-
-    fn peers(&self) -> Option<Box<dyn NetworkModel>> {
-        Some(self.plc(ControllerOptions::default()))
+    fn peers(&self) -> Vec<Peer> {
+        vec![Peer::controller(self.plc(ControllerOptions::default()))]
     }
 
     fn start(&self, station: &Station) -> Result<Role, String> {

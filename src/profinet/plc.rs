@@ -47,14 +47,6 @@ impl NetworkModel for PlcModel {
         self.budget.clone()
     }
 
-    fn has_field_devices(&self) -> bool {
-        true
-    }
-
-    fn peers(&self) -> Option<Box<dyn NetworkModel>> {
-        None
-    }
-
     fn start(&self, station: &Station) -> Result<Role, String> {
         Ok(Controller::start(self.device.clone(), Arc::clone(&self.catalog), self.options, station))
     }

@@ -2,7 +2,7 @@
 
 use super::{DropCounts, RoleStatus};
 use crate::net::{DropReason, EthernetFrame};
-use crate::port::{Frame, FramePool};
+use crate::port::{Frame, FramePool, LinkState};
 use crate::ring::Sender;
 use crate::time::Instant;
 
@@ -55,15 +55,28 @@ pub struct ControlOutput {
 
 pub struct ControlContext<'a> {
     pub now: Instant,
+    /// Where the frame in hand arrived.
+    pub port: usize,
+    /// By port.
+    pub links: &'a [LinkState],
     pub(crate) output: &'a mut ControlOutput,
 }
 
 impl ControlContext<'_> {
     /// Sends a whole Ethernet frame on the data plane's next turn.
     pub fn send(&mut self, bytes: &[u8]) {
-        if let Some(frame) = self.prepare(bytes)
-            && self.output.to_port.push(frame).is_err()
-        {
+        self.queue(None, bytes);
+    }
+
+    /// Sends a frame that is for one link only.
+    pub fn send_on(&mut self, port: usize, bytes: &[u8]) {
+        self.queue(Some(port as u8), bytes);
+    }
+
+    fn queue(&mut self, port: Option<u8>, bytes: &[u8]) {
+        let Some(mut frame) = self.prepare(bytes) else { return };
+        frame.port = port;
+        if self.output.to_port.push(frame).is_err() {
             self.count_drop(DropReason::QueueFull);
         }
     }

@@ -1,10 +1,8 @@
 //! The half of a role that runs in the poll loop.
 
-use super::NetworkStats;
-use crate::net::ethernet::MIN_FRAME_LEN;
+use super::CyclicContext;
 use crate::net::{DropReason, EthernetFrame};
-use crate::port::{Frame, FrameCache, MAX_FRAME_LEN, Port};
-use crate::signal::NetworkSignals;
+use crate::port::Frame;
 use crate::time::Instant;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,8 +17,24 @@ pub enum Verdict {
 
 /// No method allocates, frees, locks, logs or makes a system call.
 pub trait CyclicRole: Send {
-    /// Sees every frame of the network's port, whatever its address and EtherType.
+    /// Sees every frame of the network's ports, whatever its address and EtherType.
     fn on_frame(&mut self, frame: &EthernetFrame<'_>, cx: &mut CyclicContext<'_>) -> Verdict;
+
+    /// What the loop calls for each arrival. A role that sends frames on in the buffer that they
+    /// came in replaces it; [`Frame::port`] says where each arrived.
+    #[inline]
+    fn take_frame(&mut self, frame: Frame, cx: &mut CyclicContext<'_>) {
+        let verdict = match EthernetFrame::parse(&frame) {
+            Ok(parsed) => self.on_frame(&parsed, cx),
+            Err(reason) => Verdict::Drop(reason),
+        };
+        cx.dispose(frame, verdict);
+    }
+
+    /// Sends a frame of the control half. [`Frame::port`] is the port that it asked for, if any.
+    fn send_for_control(&mut self, frame: Frame, cx: &mut CyclicContext<'_>) {
+        cx.send_on(frame.port.map_or(0, usize::from), frame);
+    }
 
     /// Takes the control half's commands, does what is due, and returns when more will be.
     ///
@@ -28,41 +42,4 @@ pub trait CyclicRole: Send {
     /// nothing is due. The deadline lies after `cx.now`. After a stall, `cx.now` may be many
     /// cycles past the last deadline.
     fn poll(&mut self, cx: &mut CyclicContext<'_>) -> Instant;
-}
-
-pub struct CyclicContext<'a> {
-    pub now: Instant,
-    pub signals: NetworkSignals<'a>,
-    pub stats: &'a mut NetworkStats,
-    pub(crate) port: &'a mut dyn Port,
-    pub(crate) frames: &'a mut FrameCache,
-}
-
-impl CyclicContext<'_> {
-    /// Sends the frame that `build` writes into a dirty buffer; `build` returns its length.
-    #[inline]
-    pub fn send_with(&mut self, build: impl FnOnce(&mut [u8], &NetworkSignals<'_>) -> usize) {
-        let Some(mut frame) = self.frames.take() else {
-            return self.stats.drops.count(DropReason::NoBuffer);
-        };
-        let len = build(&mut frame.buffer()[..MAX_FRAME_LEN], &self.signals);
-        frame.set_len(len);
-        self.send(frame);
-    }
-
-    /// Sends a prepared frame. Short frames are padded with zeros, since veth does not pad.
-    pub fn send(&mut self, mut frame: Frame) {
-        let len = frame.len();
-        if len < MIN_FRAME_LEN {
-            frame.set_len(MIN_FRAME_LEN);
-            frame[len..].fill(0);
-        }
-        match self.port.send(frame) {
-            Ok(()) => self.stats.frames_sent += 1,
-            Err(frame) => {
-                self.frames.recycle(frame);
-                self.stats.drops.count(DropReason::SendFailed);
-            }
-        }
-    }
 }

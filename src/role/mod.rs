@@ -7,14 +7,19 @@
 
 mod control;
 mod cyclic;
+mod cyclic_context;
 mod model;
 mod stats;
 mod status;
+mod timebase;
 
 pub use control::{ControlContext, ControlOutput, ControlRole, Disturbance};
-pub use cyclic::{CyclicContext, CyclicRole, Verdict};
+pub use cyclic::{CyclicRole, Verdict};
+pub use cyclic_context::{CyclicContext, Outlet};
 pub use model::{
-    Budget, ExportedFile, FarEnd, Lookup, NetworkDraft, NetworkModel, Role, RoleReader, Station,
+    Budget, ExportedFile, FarEnd, Lookup, NetworkDraft, NetworkModel, Peer, Role, RoleReader,
+    Station,
 };
 pub use stats::{DropCounts, NetworkStats, Timing};
-pub use status::{PeerStatus, RoleStatus};
+pub use status::{Figure, PeerStatus, RoleStatus};
+pub use timebase::Timebase;

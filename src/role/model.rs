@@ -11,7 +11,7 @@ use crate::signal::{Block, DataType, Direction, Origin, Signal};
 ///
 /// It asks for every key that it knows, even after an error, as the caller rejects the others. It
 /// gives a draft whenever it can, with defaults in place of errors, so that routes are checked too.
-pub type RoleReader = fn(&Section<'_>) -> Option<Box<dyn NetworkDraft>>;
+pub type RoleReader = fn(&Section<'_>, ports: usize) -> Option<Box<dyn NetworkDraft>>;
 
 #[derive(Clone, Debug)]
 pub enum Lookup {
@@ -45,6 +45,11 @@ pub trait NetworkDraft {
         Err(Refusal::new(format!("there is no signal `{name}`"), "declare it in its network"))
     }
 
+    /// The network whose timebase this one locks its cycle to, and where the file names it.
+    fn follows(&self) -> Option<(String, Span)> {
+        None
+    }
+
     /// `span` is the network's name in the file.
     fn finish(self: Box<Self>, span: Span, problems: &Problems) -> Box<dyn NetworkModel>;
 }
@@ -63,14 +68,47 @@ pub trait NetworkModel: std::any::Any + Send + Sync {
         Vec::new()
     }
 
-    /// Whether the peers are field devices, whose simulation loops outputs back to inputs.
-    fn has_field_devices(&self) -> bool;
+    /// The roles that this one expects on its links. Together they have its process data signals,
+    /// under the same names and origins, in the opposite directions.
+    fn peers(&self) -> Vec<Peer> {
+        Vec::new()
+    }
 
-    /// The roles that this one expects at the other end of its link, as one network. They have the
-    /// same process data signals under the same names and origins, in the opposite directions.
-    fn peers(&self) -> Option<Box<dyn NetworkModel>>;
+    /// Whether the role measures with its frames' time stamps, so that its ports should take them.
+    fn wants_time_stamps(&self) -> bool {
+        false
+    }
+
+    /// Whether the role publishes a [`super::Timebase`].
+    fn has_timebase(&self) -> bool {
+        false
+    }
 
     fn start(&self, station: &Station) -> Result<Role, UnreadableState>;
+}
+
+/// A simulated station, or several that share their ports.
+pub struct Peer {
+    /// Added to the network's name, where the network has more than one.
+    pub suffix: Option<String>,
+    pub model: Box<dyn NetworkModel>,
+    /// The link of each of its ports. The first numbers are the links of the role's own ports, in
+    /// their order; a higher one joins two peers.
+    pub links: Vec<usize>,
+    /// It is a field device, whose simulation loops its outputs back to its inputs.
+    pub loops_back: bool,
+}
+
+impl Peer {
+    /// The controller at the other end of a role's first link.
+    pub fn controller(model: Box<dyn NetworkModel>) -> Self {
+        Self { suffix: None, model, links: vec![0], loops_back: false }
+    }
+
+    /// The field devices at the other end of a role's first link.
+    pub fn field_devices(model: Box<dyn NetworkModel>) -> Self {
+        Self { loops_back: true, ..Self::controller(model) }
+    }
 }
 
 /// The stored state makes no sense to the role, for the given reason.
@@ -78,6 +116,7 @@ pub type UnreadableState = String;
 
 #[derive(Clone, Debug)]
 pub struct Station {
+    /// That of the first port. Ports take frames to any address.
     pub mac: MacAddress,
     /// What the role last passed to [`super::ControlContext::store`].
     pub stored: Option<serde_json::Value>,

@@ -14,6 +14,34 @@ pub struct RoleStatus {
     pub details: BTreeMap<&'static str, String>,
     /// Always the same peers in the same order: their names become metric labels.
     pub peers: Vec<PeerStatus>,
+    pub figures: Vec<Figure>,
+}
+
+/// A number of the role's own, which becomes the metric `cyclegate_NAME`.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Figure {
+    /// In base units, which it names. A name that ends in `_total` is a counter's.
+    pub name: &'static str,
+    #[serde(skip)]
+    pub help: &'static str,
+    pub labels: BTreeMap<&'static str, String>,
+    pub value: f64,
+}
+
+impl Figure {
+    pub fn new(name: &'static str, help: &'static str, value: f64) -> Self {
+        Self { name, help, labels: BTreeMap::new(), value }
+    }
+
+    pub fn labelled(mut self, label: &'static str, value: impl ToString) -> Self {
+        self.labels.insert(label, value.to_string());
+        self
+    }
+
+    /// Users count ports from 1.
+    pub fn of_port(self, port: usize) -> Self {
+        self.labelled("port", port + 1)
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]

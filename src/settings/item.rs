@@ -169,6 +169,10 @@ impl<'a> Item<'a> {
         }
     }
 
+    pub fn is_list(&self) -> bool {
+        self.value.get_ref().is_array()
+    }
+
     pub fn list(&self) -> Option<Vec<Item<'a>>> {
         let element =
             |value: &'a Spanned<_>| Self::new(self.key, value.span(), value, self.problems);

@@ -143,11 +143,6 @@ impl Exchange {
         self.spoil_all();
     }
 
-    /// Whether a plan has run since the last call.
-    pub fn take_translated(&mut self) -> bool {
-        std::mem::take(&mut self.translated)
-    }
-
     pub fn images(&self) -> &Images {
         &self.images
     }
@@ -241,6 +236,16 @@ pub struct NetworkSignals<'a> {
 }
 
 impl NetworkSignals<'_> {
+    pub fn reborrow(&mut self) -> NetworkSignals<'_> {
+        NetworkSignals { exchange: self.exchange, first_block: self.first_block }
+    }
+
+    /// Whether a plan has run since the last call.
+    #[inline]
+    pub fn take_translated(&mut self) -> bool {
+        std::mem::take(&mut self.exchange.translated)
+    }
+
     /// Carries good data to its destinations. Data shorter than the block counts as bad.
     #[inline]
     pub fn deliver(&mut self, block: BlockId, data: &[u8]) {

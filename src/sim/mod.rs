@@ -3,18 +3,13 @@
 mod demo;
 mod peers;
 mod plant;
-#[cfg(feature = "unstable")]
-mod station;
 mod stimulus;
 #[cfg(feature = "unstable")]
-mod world;
+mod virtual_time;
 
 pub use demo::{DEMOS, DemoRun, Step};
 pub use peers::peers_of;
 pub use plant::{Plant, PlantOptions, Wiring};
 pub use stimulus::Stimulus;
 #[cfg(feature = "unstable")]
-pub use {
-    station::VirtualStation,
-    world::{Captured, Fate, LINK_DELAY, Side, World},
-};
+pub use virtual_time::{Captured, Fate, LINK_DELAY, Oscillator, Side, VirtualStation, Wire, World};

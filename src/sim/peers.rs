@@ -1,26 +1,35 @@
-//! The configuration that plays the other end of a gateway's links.
+//! The configuration that plays the other ends of a gateway's links.
 
 use std::collections::{HashMap, VecDeque};
 
 use crate::config::{Config, NamedRoute, Network};
+use crate::role::Peer;
 use crate::signal::{Direction, OnFault, Origin, Route, Signal};
 
-/// Plays the peers of the networks that `wanted` picks, under the same names.
+/// Plays the peers of the networks that `wanted` picks. Ports that share a link have the same
+/// interface name, whether the other one is the gateway's or another peer's.
 pub fn peers_of(config: &Config, wanted: impl Fn(&Network) -> bool) -> Config {
     let mut networks = Vec::new();
     let mut routes = Vec::new();
     for network in config.networks.iter().filter(|network| wanted(network)) {
-        let Some(model) = network.model.peers() else { continue };
-        if network.model.has_field_devices() {
-            routes.extend(loopbacks(networks.len(), &network.name, model.signals()));
+        for Peer { suffix, model, links, loops_back } in network.model.peers() {
+            let name =
+                suffix.map_or(network.name.clone(), |suffix| format!("{}-{suffix}", network.name));
+            if loops_back {
+                routes.extend(loopbacks(networks.len(), &name, model.signals()));
+            }
+            let interface = |link: usize| {
+                network.interfaces.get(link).cloned().unwrap_or(network.inner_link(link))
+            };
+            networks.push(Network {
+                name,
+                role: "simulated-peers",
+                interfaces: links.into_iter().map(interface).collect(),
+                follows: None,
+                model,
+                ..*network
+            });
         }
-        networks.push(Network {
-            name: network.name.clone(),
-            role: "simulated-peers",
-            interface: network.interface.clone(),
-            model,
-            ..*network
-        });
     }
     Config::new(config.runtime.clone(), networks, routes)
 }

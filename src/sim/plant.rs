@@ -30,23 +30,16 @@ pub struct Plant {
 impl Plant {
     /// No frame leaves the process's own links, whichever interfaces the configuration names.
     pub fn start(config: Arc<Config>, options: PlantOptions) -> Result<Self, StartError> {
-        let mut peers = peers_of(&config, |_| true);
-        for (network, number) in peers.networks.iter_mut().zip(0..) {
-            // Both ends of a pair share a namespace, so the names must differ from the gateway's.
-            let names = (number..).step_by(16).map(|number: u32| format!("peer{number}"));
-            let mut free =
-                names.filter(|name| config.networks.iter().all(|n| n.interface != *name));
-            network.interface = free.next().unwrap_or_default();
-        }
-        let in_memory = || Links::in_memory(config.networks.len());
+        let peers = peers_of(&config, |_| true);
+        let in_memory = |peers: &Config| Links::in_memory([&config, peers]);
         let [gateway_links, peer_links] = match options.wiring {
-            Wiring::Memory => in_memory()?,
-            Wiring::Veth(driver) => over_veth(&config, &peers, driver)?,
-            Wiring::Best => over_veth(&config, &peers, Driver::Auto).or_else(|why_not| {
+            Wiring::Memory => in_memory(&peers)?,
+            Wiring::Veth(driver) => over_veth(&config, driver)?,
+            Wiring::Best => over_veth(&config, Driver::Auto).or_else(|why_not| {
                 if rustix::process::geteuid().is_root() {
                     tracing::warn!("using links in memory: {why_not}");
                 }
-                in_memory()
+                in_memory(&peers)
             })?,
         };
         // A core that has gone idle can take longer to wake than a short cycle allows.
@@ -69,13 +62,20 @@ fn quietly<T>(work: impl FnOnce() -> T) -> T {
     tracing::subscriber::with_default(tracing::subscriber::NoSubscriber::new(), work)
 }
 
-fn over_veth(config: &Config, peers: &Config, driver: Driver) -> Result<[Links; 2], StartError> {
+fn over_veth(config: &Config, driver: Driver) -> Result<[Links; 2], StartError> {
+    // Both ends of a pair share a namespace, so their names must differ.
+    let far_end =
+        |near: &str| Some(format!("peer.{}", config.interfaces().position(|name| name == near)?));
+    let mut peers = peers_of(config, |_| true);
+    for name in peers.networks.iter_mut().flat_map(|network| &mut network.interfaces) {
+        *name = far_end(name).unwrap_or(name.clone());
+    }
     let open = || {
-        for (ours, theirs) in config.networks.iter().zip(&peers.networks) {
-            lab::add_veth_pair(&ours.interface, &theirs.interface)
+        for near in config.interfaces() {
+            lab::add_veth_pair(near, &far_end(near).unwrap_or_default())
                 .map_err(StartError::VirtualLinks)?;
         }
-        Ok([Links::open(config, driver)?, quietly(|| Links::open(peers, driver))?])
+        Ok([Links::open(config, driver)?, quietly(|| Links::open(&peers, driver))?])
     };
     lab::in_private_namespace(open).map_err(StartError::VirtualLinks)?
 }

@@ -58,7 +58,7 @@ fn contents() {
     };
     for series in [
         r#"cyclegate_healthy"#,
-        r#"cyclegate_link_up{network="io"}"#,
+        r#"cyclegate_link_up{network="io",port="1"}"#,
         r#"cyclegate_network_ready{network="plc"}"#,
         r#"cyclegate_connection_up{network="io",peer="valves"}"#,
         r#"cyclegate_connection_state{network="io",peer="valves",state="operational"}"#,
@@ -74,7 +74,7 @@ fn contents() {
 
     let status: Value = serde_json::from_str(&get(&address, "/api/status?pretty").1).unwrap();
     let io = &status["networks"][1];
-    assert_eq!((&status["healthy"], &io["driver"]), (&true.into(), &"memory".into()));
+    assert_eq!((&status["healthy"], &io["ports"][0]["driver"]), (&true.into(), &"memory".into()));
     assert_eq!(io["peers"][0]["name"], "valves");
     assert!(io["response_time"]["p99_us"].as_f64() >= io["response_time"]["p50_us"].as_f64());
 }

@@ -162,6 +162,7 @@ impl ControlRole for Manager {
                 && !self.nodes.iter().any(Boot::holds_up_readiness),
             details,
             peers: self.nodes.iter().map(Boot::status).collect(),
+            figures: Vec::new(),
         }
     }
 

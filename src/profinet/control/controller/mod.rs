@@ -263,7 +263,7 @@ impl ControlRole for Controller {
             ready = false;
         }
         let peers = vec![self.history.peer_status(&self.device.station_name, state)];
-        RoleStatus { state: state.word(), ready, details, peers }
+        RoleStatus { state: state.word(), ready, details, peers, figures: Vec::new() }
     }
 
     fn shut_down(&mut self, cx: &mut ControlContext<'_>) {

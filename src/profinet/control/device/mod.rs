@@ -253,6 +253,7 @@ impl ControlRole for Device {
             ready: state == State::Running && modules_agree,
             details,
             peers,
+            figures: Vec::new(),
         }
     }
 

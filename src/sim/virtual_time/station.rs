@@ -1,34 +1,50 @@
-//! A gateway, or its peers, in virtual time. For tests: a wrong name panics.
+//! A gateway, or its peers, with a clock of its own.
 
 use std::cell::Cell;
+use std::collections::BTreeMap;
 use std::time::Duration;
 
-use crate::config::Config;
+use super::Oscillator;
+use super::link::End;
+use super::port::{Socket, virtual_port};
+use crate::config::{Config, Network};
 use crate::control::Command;
 use crate::dataplane::Request;
 use crate::gateway::{Attachment, Planes, buffers_for_planes};
 use crate::net::MacAddress;
-use crate::port::memory::{self, MemoryPort};
-use crate::port::{FrameCache, FramePool, Port};
-use crate::role::{Disturbance, NetworkStats, RoleStatus, Station};
+use crate::port::{Departure, FramePool, LinkState, Port, memory};
+use crate::role::{Disturbance, NetworkStats, RoleStatus, Station, Timebase};
 use crate::signal::{Place, Value};
 use crate::time::Instant;
 
 const WALL_CLOCK: Duration = Duration::from_secs(1_800_000_000);
 
+pub(super) struct Sent {
+    pub network: usize,
+    pub port: usize,
+    pub bytes: Vec<u8>,
+    /// It wants a time stamp.
+    pub tag: Option<u32>,
+}
+
 pub struct VirtualStation {
     pub config: Config,
+    /// Set it before the world runs.
+    pub oscillator: Oscillator,
     /// Runs each turn of the data plane, so that a test can watch it for allocations.
     pub around_data_plane: fn(&mut dyn FnMut()),
     id: u8,
     starts: u64,
     planes: Planes,
-    /// The far end of each network's port.
-    wires: Vec<MemoryPort>,
+    /// By network and port.
+    wires: Vec<Vec<Socket>>,
+    links: BTreeMap<(usize, usize), LinkState>,
     pool: FramePool,
     stored: Vec<Option<serde_json::Value>>,
     totals: Vec<NetworkStats>,
-    data_due: Instant,
+    /// In true time.
+    due: Instant,
+    /// By the station's own clock.
     control_due: Instant,
     pub(super) stalled_until: Instant,
 }
@@ -36,12 +52,16 @@ pub struct VirtualStation {
 impl VirtualStation {
     pub(super) fn new(config: Config, id: u8) -> Self {
         let count = config.networks.len();
-        let pool = FramePool::new(buffers_for_planes(count) + count * memory::DEPTH)
-            .expect("there is memory for the frame pool");
+        let pool = FramePool::new(
+            buffers_for_planes(&config) + config.interfaces().count() * memory::DEPTH,
+        )
+        .expect("there is memory for the frame pool");
         let stored = vec![None; count];
         let (planes, wires) = boot(&config, id, 0, &stored, &pool);
         Self {
             config,
+            oscillator: Oscillator::default(),
+            links: BTreeMap::new(),
             around_data_plane: |turn| turn(),
             id,
             starts: 0,
@@ -50,7 +70,7 @@ impl VirtualStation {
             pool,
             stored,
             totals: vec![NetworkStats::default(); count],
-            data_due: Instant::default(),
+            due: Instant::default(),
             control_due: Instant::default(),
             stalled_until: Instant::default(),
         }
@@ -61,6 +81,9 @@ impl VirtualStation {
         self.starts += 1;
         (self.planes, self.wires) =
             boot(&self.config, self.id, self.starts, &self.stored, &self.pool);
+        for ((network, port), state) in self.links.clone() {
+            self.set_link(network, port, state);
+        }
         self.wake();
     }
 
@@ -84,6 +107,16 @@ impl VirtualStation {
 
     pub fn status(&self, network: &str) -> RoleStatus {
         self.planes.control.report().swap_remove(self.index(network)).status
+    }
+
+    /// The network's synchronised time over this station's own clock, while it has one.
+    pub fn timebase(&self, network: &str) -> Option<Timebase> {
+        self.planes.data.timebase(self.index(network))
+    }
+
+    /// What the network's synchronised clock shows at a true time.
+    pub fn network_time(&self, network: &str, true_time: Instant) -> Option<u64> {
+        Some(self.timebase(network)?.network_time(self.oscillator.local(true_time)))
     }
 
     pub fn is_ready(&self) -> bool {
@@ -129,10 +162,10 @@ impl VirtualStation {
     }
 
     fn wake(&mut self) {
-        (self.data_due, self.control_due) = Default::default();
+        (self.due, self.control_due) = Default::default();
     }
 
-    pub(super) fn index(&self, network: &str) -> usize {
+    fn index(&self, network: &str) -> usize {
         self.config.network_index(network).unwrap_or_else(|| panic!("no network {network}"))
     }
 
@@ -140,28 +173,43 @@ impl VirtualStation {
         self.config.signal(signal).unwrap_or_else(|| panic!("no signal {signal}")).0
     }
 
+    /// In true time.
     pub(super) fn due(&self) -> Instant {
-        self.data_due.min(self.control_due).max(self.stalled_until)
+        self.due.max(self.stalled_until)
+    }
+
+    pub(super) fn set_link(&mut self, network: usize, port: usize, state: LinkState) {
+        self.links.insert((network, port), state);
+        self.planes.data.serve(&mut Request::SetLink { network, port, state });
+        self.command(Command::SetLink { network, port, state });
     }
 
     /// A frame that finds the port full is lost, as on a real card.
-    pub(super) fn take_frame(&mut self, network: usize, bytes: &[u8]) {
-        if let Some(frame) = self.pool.copy_of(bytes) {
-            let _ = self.wires[network].send(frame);
-            self.data_due = Instant::default();
+    pub(super) fn take_frame(&mut self, at: End, began: Instant, bytes: &[u8]) {
+        if let Some(mut frame) = self.pool.copy_of(bytes) {
+            frame.stamp = Some(self.oscillator.stamp(began));
+            let _ = self.wires[at.network][at.port].arriving.push(frame);
+            self.due = Instant::default();
         }
     }
 
-    /// Runs both planes until they are idle, and returns what each network sent.
-    pub(super) fn run(&mut self, now: Instant) -> Vec<(usize, Vec<u8>)> {
-        let (clock, mut sent) = (Cell::new(now), Vec::new());
+    pub(super) fn take_departure(&mut self, at: End, time: Instant, tag: u32) {
+        let departure = Departure { tag, time: self.oscillator.stamp(time) };
+        let _ = self.wires[at.network][at.port].departures.push(departure);
+        self.due = Instant::default();
+    }
+
+    /// Runs both planes until they are idle, and returns what they sent.
+    pub(super) fn run(&mut self, true_time: Instant) -> Vec<Sent> {
+        let now = self.oscillator.local(true_time);
+        let (clock, mut sent, mut data_due) = (Cell::new(now), Vec::new(), Instant::NEVER);
         let Planes { data, control, control_link, .. } = &mut self.planes;
         let mut control_is_due = self.control_due <= now;
         loop {
             let mut busy = false;
             (self.around_data_plane)(&mut || {
                 let turn = data.turn(&clock);
-                (busy, self.data_due) = (turn.busy, turn.deadline);
+                (busy, data_due) = (turn.busy, turn.deadline);
             });
             if std::mem::take(&mut control_is_due) || control.has_frames_to_take() {
                 self.control_due = control.turn(now);
@@ -174,16 +222,22 @@ impl VirtualStation {
         while let Some(stored) = control_link.states.pop() {
             self.stored[stored.network] = Some(stored.state);
         }
-        let (mut cache, mut batch) = (FrameCache::new(self.pool.clone()), Vec::new());
-        for (network, wire) in self.wires.iter_mut().enumerate() {
-            while {
-                wire.receive(&mut cache, &mut batch);
-                !batch.is_empty()
-            } {
-                sent.extend(batch.drain(..).map(|frame| (network, frame.to_vec())));
+        for (network, sockets) in self.wires.iter().enumerate() {
+            for (port, socket) in sockets.iter().enumerate() {
+                let leaving = std::iter::from_fn(|| socket.leaving.pop());
+                sent.extend(leaving.map(|(frame, tag)| Sent {
+                    network,
+                    port,
+                    bytes: frame.to_vec(),
+                    tag,
+                }));
             }
         }
-        assert!(self.due() > now, "a role's deadline does not lie after {now:?}");
+        assert!(
+            data_due.min(self.control_due) > now,
+            "a role's deadline does not lie after {now:?}"
+        );
+        self.due = self.oscillator.true_time(data_due.min(self.control_due));
         sent
     }
 }
@@ -198,8 +252,8 @@ fn boot(
     starts: u64,
     stored: &[Option<serde_json::Value>],
     pool: &FramePool,
-) -> (Planes, Vec<MemoryPort>) {
-    let attach = |(index, network): (usize, &crate::config::Network)| {
+) -> (Planes, Vec<Vec<Socket>>) {
+    let attach = |(index, network): (usize, &Network)| {
         let station = Station {
             mac: mac(id, index),
             stored: stored[index].clone(),
@@ -208,9 +262,11 @@ fn boot(
                 .wrapping_mul(0x9E37_79B9_7F4A_7C15),
         };
         let role = network.model.start(&station).expect("the role reads what it stored");
-        let (port, wire) = memory::pair();
+        let (ports, wire): (Vec<_>, Vec<_>) =
+            network.interfaces.iter().map(|_| virtual_port()).unzip();
+        let ports = ports.into_iter().map(|port| Box::new(port) as Box<dyn Port>).collect();
         let span = tracing::info_span!("network", name = %network.name);
-        (Attachment { port: Box::new(port), role, span }, wire)
+        (Attachment { ports, role, span }, wire)
     };
     let (attachments, wires) = config.networks.iter().enumerate().map(attach).unzip();
     (Planes::assemble(config, attachments, pool), wires)

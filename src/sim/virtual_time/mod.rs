@@ -1,0 +1,12 @@
+//! Whole plants in virtual time, for tests: misuse panics.
+
+mod link;
+mod oscillator;
+mod port;
+mod station;
+mod world;
+
+pub use link::{Captured, Fate, LINK_DELAY, Side, Wire};
+pub use oscillator::Oscillator;
+pub use station::VirtualStation;
+pub use world::World;
