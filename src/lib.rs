@@ -44,6 +44,8 @@ mod profinet;
 
 mod role;
 
+mod service;
+
 mod settings;
 
 mod dictionary;
@@ -76,5 +78,5 @@ pub mod unstable {
     open!(sim, gateway, ops, control, dataplane, config);
     open!(profinet);
     open!(powerlink, dictionary);
-    open!(role, settings, signal, net, port, ring, time);
+    open!(role, service, settings, signal, net, port, ring, time);
 }

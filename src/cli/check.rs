@@ -49,6 +49,20 @@ fn write_text(out: &mut impl Write, summary: &Summary<'_>) -> io::Result<()> {
     for network in &summary.networks {
         write_network(out, network)?;
     }
+    write_routes(out, summary)?;
+    if summary.requests.is_empty() {
+        return Ok(());
+    }
+    writeln!(out, "\nRequests")?;
+    let rows = summary.requests.iter().map(|request| {
+        let access = if request.writable { "read, write" } else { "read" };
+        [request.from, request.from_address, request.to, &request.data_type, access]
+            .map(String::from)
+    });
+    table::write(out, ["from", "address", "to", "type", "access"], rows)
+}
+
+fn write_routes(out: &mut impl Write, summary: &Summary<'_>) -> io::Result<()> {
     if summary.routes.is_empty() {
         return writeln!(out, "There are no routes, so no data crosses the gateway.");
     }

@@ -32,7 +32,11 @@ pub fn main(arguments: Arguments) -> Result<(), Failure> {
             files.push((arguments.out.join(folder).join(name), contents.clone()));
         }
     }
-    files.push((arguments.out.join("signals.csv"), signal_list(&Summary::of(&config))?));
+    let summary = Summary::of(&config);
+    files.push((arguments.out.join("signals.csv"), signal_list(&summary)?));
+    if !summary.requests.is_empty() {
+        files.push((arguments.out.join("requests.csv"), request_list(&summary)?));
+    }
 
     for (path, contents) in files {
         let folder = path.parent().unwrap_or(&arguments.out);
@@ -63,5 +67,12 @@ fn signal_list(summary: &Summary<'_>) -> io::Result<Vec<u8>> {
         let to = (route.to, &route.to_address, &route.to_type);
         list.serialize((from, to, route.scale, route.offset, &route.on_fault))?;
     }
+    list.into_inner().map_err(csv::IntoInnerError::into_error)
+}
+
+/// A row for each request, with the fields of `check --json` as its columns.
+fn request_list(summary: &Summary<'_>) -> io::Result<Vec<u8>> {
+    let mut list = csv::Writer::from_writer(Vec::new());
+    summary.requests.iter().try_for_each(|request| list.serialize(request))?;
     list.into_inner().map_err(csv::IntoInnerError::into_error)
 }

@@ -2,6 +2,7 @@
 
 mod diagnostics;
 mod networks;
+mod requests;
 mod roles;
 mod routes;
 mod runtime;
@@ -17,6 +18,7 @@ pub use summary::{NetworkSummary, Summary};
 use toml::de::DeTable;
 
 use crate::role::NetworkModel;
+use crate::service::Parameter;
 use crate::settings::{Problems, Section};
 use crate::signal::{Direction, Exchange, Origin, Place, Route, Signal};
 
@@ -26,6 +28,7 @@ pub struct Config {
     pub runtime: Runtime,
     pub networks: Vec<Network>,
     pub routes: Vec<NamedRoute>,
+    pub parameters: Vec<Parameter>,
     pub warnings: Diagnostics,
     signals: HashMap<String, (Place, Direction)>,
 }
@@ -74,7 +77,14 @@ impl Config {
             signals.insert(from.clone(), (route.from, Direction::Incoming));
             signals.insert(to.clone(), (route.to, Direction::Outgoing));
         }
-        Self { runtime, networks, routes, warnings: Diagnostics::default(), signals }
+        Self {
+            runtime,
+            networks,
+            routes,
+            parameters: Vec::new(),
+            warnings: Diagnostics::default(),
+            signals,
+        }
     }
 
     pub fn load(path: &Path) -> Result<Self, Diagnostics> {
@@ -106,6 +116,11 @@ impl Config {
     /// Finds a signal by its full name, or as a route spells it.
     pub fn signal(&self, name: &str) -> Option<(Place, Direction)> {
         self.signals.get(name).copied()
+    }
+
+    /// Finds a parameter by its request's `from`.
+    pub fn parameter(&self, name: &str) -> Option<&Parameter> {
+        self.parameters.iter().find(|parameter| parameter.names[0] == name)
     }
 
     /// All networks' signals of one direction with their full names, but for the status signals.
@@ -144,7 +159,8 @@ fn read(root: &DeTable<'_>, problems: &Problems) -> Option<Config> {
     let runtime = runtime::read(&root);
     let mut drafts = networks::read(&root);
     let routes = routes::read(&root, &mut drafts);
+    let parameters = requests::read(&root, &mut drafts);
     root.reject_unknown_keys();
 
-    Some(Config::new(runtime, networks::finish(drafts, problems)?, routes))
+    Some(Config { parameters, ..Config::new(runtime, networks::finish(drafts, problems)?, routes) })
 }

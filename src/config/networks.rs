@@ -67,6 +67,20 @@ pub fn finish(drafts: Vec<Draft>, problems: &Problems) -> Option<Vec<Network>> {
     Some(networks)
 }
 
+/// Splits `NETWORK.REST` into the network's position and the rest.
+pub fn split<'a>(item: &Item<'a>, drafts: &[Draft]) -> Option<(usize, &'a str)> {
+    let Some((name, rest)) = item.text()?.split_once('.') else {
+        return item.reject("this names no network", "write it as \"NETWORK.NAME\"");
+    };
+    let Some(network) = drafts.iter().position(|draft| draft.name == name) else {
+        let names: Vec<&str> = drafts.iter().map(|draft| draft.name.as_str()).collect();
+        let fix = did_you_mean(name, names.iter().copied())
+            .unwrap_or_else(|| format!("declare it, or use one of: {}", names.join(", ")));
+        return item.reject(format!("there is no network `{name}`"), fix);
+    };
+    Some((network, rest))
+}
+
 pub fn read(root: &Section<'_>) -> Vec<Draft> {
     let errors_before = root.problems().error_count();
     let table = root.optional("networks").and_then(|item| item.section());

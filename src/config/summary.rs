@@ -6,12 +6,27 @@ use std::time::Duration;
 use serde::{Serialize, Serializer};
 
 use super::{Config, NamedRoute, Network};
+use crate::service::Parameter;
 use crate::signal::{BlockId, Direction, OnFault, Origin, Place, Signal};
 
 #[derive(Serialize)]
 pub struct Summary<'a> {
     pub networks: Vec<NetworkSummary<'a>>,
     pub routes: Vec<RouteSummary<'a>>,
+    pub requests: Vec<RequestSummary<'a>>,
+}
+
+#[derive(Serialize)]
+pub struct RequestSummary<'a> {
+    pub from: &'a str,
+    pub from_address: &'a str,
+    pub to: &'a str,
+    pub to_address: &'a str,
+    #[serde(rename = "type")]
+    pub data_type: String,
+    pub writable: bool,
+    #[serde(rename = "timeout_us", serialize_with = "micros")]
+    pub timeout: Duration,
 }
 
 #[derive(Serialize)]
@@ -84,7 +99,17 @@ impl<'a> Summary<'a> {
             },
             worst_transit: networks[route.from.network].cycle + networks[route.to.network].cycle,
         };
-        Self { routes: config.routes.iter().map(route).collect(), networks }
+        let request = |parameter: &'a Parameter| RequestSummary {
+            from: &parameter.names[0],
+            from_address: &parameter.from.words,
+            to: &parameter.names[1],
+            to_address: &parameter.to.words,
+            data_type: parameter.data_type.to_string(),
+            writable: parameter.writable,
+            timeout: parameter.timeout,
+        };
+        let requests = config.parameters.iter().map(request).collect();
+        Self { routes: config.routes.iter().map(route).collect(), requests, networks }
     }
 }
 

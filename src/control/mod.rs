@@ -1,13 +1,23 @@
 //! The control plane's work: it drives each network's control half, and never blocks.
 
+mod diagnoses;
+mod requests;
+mod services;
+
+use std::sync::mpsc::SyncSender;
 use std::time::Duration;
 
+use diagnoses::Diagnoses;
+use requests::Requests;
+
+use crate::config::Config;
 use crate::net::EthernetFrame;
 use crate::port::{Frame, FramePool, LinkState};
 use crate::ring::{Receiver, Sender, ring};
 use crate::role::{
     ControlContext, ControlOutput, ControlRole, Disturbance, DropCounts, RoleStatus,
 };
+use crate::service::{Diagnosis, Outcome, Request, Ticket};
 use crate::time::Instant;
 
 /// The data plane may make no system call to wake this thread, so it looks this often.
@@ -16,11 +26,28 @@ const STATUS_INTERVAL: Duration = Duration::from_millis(20);
 /// Keeps a flood on one network from holding up the others.
 const MAX_FRAMES_PER_TURN: usize = 64;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub enum Command {
     ShutDown,
-    SetLink { network: usize, port: usize, state: LinkState },
-    Disturb { network: usize, disturbance: Disturbance },
+    SetLink {
+        network: usize,
+        port: usize,
+        state: LinkState,
+    },
+    Disturb {
+        network: usize,
+        disturbance: Disturbance,
+    },
+    /// Lets a simulated peer ask the gateway.
+    Request {
+        network: usize,
+        request: Request,
+        reply: SyncSender<Outcome>,
+    },
+    ListDiagnoses {
+        network: usize,
+        reply: SyncSender<Vec<Diagnosis>>,
+    },
 }
 
 #[derive(Clone, Debug, Default)]
@@ -58,7 +85,14 @@ impl Lane {
         (from_port, to_port): (Receiver<Frame>, Sender<Frame>),
         ports: usize,
     ) -> Self {
-        let output = ControlOutput { pool, to_port, to_store: None, drops: DropCounts::default() };
+        let output = ControlOutput {
+            pool,
+            to_port,
+            to_store: None,
+            drops: DropCounts::default(),
+            messages: Vec::new(),
+            last_ticket: Ticket(0),
+        };
         Self { span, role, from_port, output, links: vec![LinkState::ASSUMED; ports] }
     }
 
@@ -91,6 +125,8 @@ impl Lane {
 
 pub struct ControlPlane {
     lanes: Vec<Lane>,
+    requests: Requests,
+    diagnoses: Diagnoses,
     commands: Receiver<Command>,
     reports: Sender<Vec<NetworkReport>>,
     states: Sender<StateToStore>,
@@ -98,7 +134,13 @@ pub struct ControlPlane {
 }
 
 impl ControlPlane {
-    pub fn new(lanes: Vec<Lane>) -> (Self, ControlLink) {
+    pub fn new(mut lanes: Vec<Lane>, config: &Config) -> (Self, ControlLink) {
+        for (lane, network) in lanes.iter_mut().zip(0..) {
+            // Each lane counts its tickets in a range of its own.
+            lane.output.last_ticket = Ticket(network << 56);
+        }
+        let requests = Requests::new(config.parameters.clone(), lanes.len());
+        let diagnoses = Diagnoses::new(config);
         let (command_sender, commands) = ring(1024);
         let (reports, report_receiver) = ring(2);
         let (states, state_receiver) = ring(32);
@@ -107,7 +149,18 @@ impl ControlPlane {
             reports: report_receiver,
             states: state_receiver,
         };
-        (Self { lanes, commands, reports, states, next_report: Instant::default() }, link)
+        (
+            Self {
+                lanes,
+                requests,
+                diagnoses,
+                commands,
+                reports,
+                states,
+                next_report: Instant::default(),
+            },
+            link,
+        )
     }
 
     /// Returns when the next turn is due.
@@ -125,6 +178,12 @@ impl ControlPlane {
                 lane.output.to_store = Some(refused.state);
             }
         }
+        if self.carry_services(now) {
+            // What the roles were told may have made something due.
+            for lane in &mut self.lanes {
+                deadline = deadline.min(lane.with_role(now, |role, cx| role.poll(cx)));
+            }
+        }
         if now >= self.next_report && self.reports.free_slots() > 0 {
             self.next_report = now + STATUS_INTERVAL;
             let _ = self.reports.push(self.report());
@@ -133,9 +192,17 @@ impl ControlPlane {
     }
 
     pub fn report(&self) -> Vec<NetworkReport> {
-        let report =
-            |lane: &Lane| NetworkReport { status: lane.role.status(), drops: lane.output.drops };
-        self.lanes.iter().map(report).collect()
+        let report = |(network, lane): (usize, &Lane)| {
+            let mut status = lane.role.status();
+            self.add_services_to(&mut status, network);
+            NetworkReport { status, drops: lane.output.drops }
+        };
+        self.lanes.iter().enumerate().map(report).collect()
+    }
+
+    /// Those that the network's role has raised.
+    pub fn diagnoses(&self, network: usize) -> Vec<Diagnosis> {
+        self.diagnoses.of(network).cloned().collect()
     }
 
     #[cfg(feature = "unstable")]
@@ -157,6 +224,13 @@ impl ControlPlane {
             Command::SetLink { network, port, state } => self.lanes[network].links[port] = state,
             Command::Disturb { network, disturbance } => {
                 self.lanes[network].with_role(now, |role, cx| role.disturb(disturbance, cx));
+            }
+            Command::Request { network, request, reply } => {
+                let ticket = self.lanes[network].output.next_ticket();
+                self.requests.inject(network, ticket, request, reply, now);
+            }
+            Command::ListDiagnoses { network, reply } => {
+                let _ = reply.try_send(self.diagnoses(network));
             }
         }
     }

@@ -62,7 +62,7 @@ impl Planes {
         let (data_lanes, control_lanes) =
             attachments.into_iter().zip(&config.networks).map(lanes).unzip();
         let (data, data_link) = DataPlane::new(data_lanes, config.compile(), pool.clone());
-        let (control, control_link) = ControlPlane::new(control_lanes);
+        let (control, control_link) = ControlPlane::new(control_lanes, config);
         Self { data, data_link, control, control_link }
     }
 }

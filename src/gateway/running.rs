@@ -1,6 +1,6 @@
 //! A gateway while it runs.
 
-use std::sync::Arc;
+use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
 use super::SignalError;
@@ -11,12 +11,14 @@ use crate::dataplane::Request;
 use crate::ops::{Board, PlaneClient, Snapshot};
 use crate::ring::Sender;
 use crate::role::Disturbance;
+use crate::service::{self, Diagnosis, Outcome};
 use crate::signal::{Direction, Images, Place, Value};
 
 /// Enough for a peer to get its fault values in spite of a lost frame or two.
 const FAREWELL_CYCLES: u32 = 8;
 const FAREWELL: std::ops::RangeInclusive<Duration> =
     Duration::from_millis(100)..=Duration::from_secs(4);
+const CONTROL_PATIENCE: Duration = Duration::from_secs(5);
 
 /// Dropping it gives the peers their fault values, closes its connections and frees its ports.
 pub struct Gateway {
@@ -83,6 +85,20 @@ impl Gateway {
     pub fn disturb(&self, network: usize, disturbance: Disturbance) {
         // The ring fills only once the control plane has ended.
         let _ = self.commands.push(Command::Disturb { network, disturbance });
+    }
+
+    /// Lets a simulated peer ask the gateway; see [`service::Parameter::request`].
+    pub fn request(&self, network: usize, request: service::Request) -> mpsc::Receiver<Outcome> {
+        let (reply, answer) = mpsc::sync_channel(1);
+        let _ = self.commands.push(Command::Request { network, request, reply });
+        answer
+    }
+
+    /// The faults of a network's peers or, where this station simulates them, those they know of.
+    pub fn diagnoses(&self, network: usize) -> Result<Vec<Diagnosis>, SignalError> {
+        let (reply, answer) = mpsc::sync_channel(1);
+        let _ = self.commands.push(Command::ListDiagnoses { network, reply });
+        answer.recv_timeout(CONTROL_PATIENCE).map_err(|_| SignalError::Stopped)
     }
 }
 

@@ -4,6 +4,7 @@ use super::{DropCounts, RoleStatus};
 use crate::net::{DropReason, EthernetFrame};
 use crate::port::{Frame, FramePool, LinkState};
 use crate::ring::Sender;
+use crate::service::{Cause, Diagnosis, Fault, Message, Notice, Outcome, Request, Ticket};
 use crate::time::Instant;
 
 /// Methods may allocate and log, within bounds, but never block. Log lines need not name the
@@ -26,6 +27,21 @@ pub trait ControlRole: Send {
     /// values, and both halves are polled for a few more cycles.
     fn shut_down(&mut self, cx: &mut ControlContext<'_>);
 
+    /// Asks a peer for a read or a write, and calls [`ControlContext::answer`] now or later.
+    fn on_request(&mut self, ticket: Ticket, _: Request, cx: &mut ControlContext<'_>) {
+        cx.answer(ticket, Err(Cause::Unsupported.into()));
+    }
+
+    /// Nobody waits for that answer any more. The role forgets the request, and frees its octets.
+    fn on_cancel(&mut self, _: Ticket, _: &mut ControlContext<'_>) {}
+
+    /// Takes the answer to [`ControlContext::ask`].
+    fn on_answer(&mut self, _: Ticket, _: Outcome, _: &mut ControlContext<'_>) {}
+
+    /// Shows a fault on another network to this one's peers, or withdraws it. The role keeps those
+    /// that are present, for peers that connect later.
+    fn on_diagnosis(&mut self, _: Notice<'_>, _: &mut ControlContext<'_>) {}
+
     /// Plays a fault. Only the roles that simulate peers have any to play.
     fn disturb(&mut self, _: Disturbance, _: &mut ControlContext<'_>) {}
 }
@@ -43,6 +59,15 @@ pub enum Disturbance {
     /// A controller keeps its connections, but marks its outputs as stopped.
     StopProgram,
     RunProgram,
+    /// A field device reports an error of its own, with a code of the CANopen family.
+    RaiseError {
+        peer: usize,
+        code: u16,
+    },
+    ClearError {
+        peer: usize,
+        code: u16,
+    },
 }
 
 /// What a control half leaves for the other threads.
@@ -51,6 +76,15 @@ pub struct ControlOutput {
     pub(crate) to_port: Sender<Frame>,
     pub(crate) to_store: Option<serde_json::Value>,
     pub(crate) drops: DropCounts,
+    pub(crate) messages: Vec<Message>,
+    pub(crate) last_ticket: Ticket,
+}
+
+impl ControlOutput {
+    pub(crate) fn next_ticket(&mut self) -> Ticket {
+        self.last_ticket.0 += 1;
+        self.last_ticket
+    }
 }
 
 pub struct ControlContext<'a> {
@@ -98,5 +132,42 @@ impl ControlContext<'_> {
     /// [`super::Station::stored`], and its format is promised to users for good.
     pub fn store(&mut self, state: serde_json::Value) {
         self.output.to_store = Some(state);
+    }
+}
+
+/// Requests and diagnoses, as [`crate::service`] describes them.
+impl ControlContext<'_> {
+    /// Passes on a peer's request for an address of the gateway's own, whether offered or not.
+    pub fn ask(&mut self, request: Request) -> Ticket {
+        let ticket = self.output.next_ticket();
+        self.output.messages.push(Message::Ask(ticket, request));
+        ticket
+    }
+
+    /// Withdraws what [`Self::ask`] passed on. A write may have been carried out all the same.
+    pub fn abandon(&mut self, ticket: Ticket) {
+        self.output.messages.push(Message::Abandon(ticket));
+    }
+
+    /// Restarts a request's timeout. `octets` is the size that a read has announced or reached.
+    pub fn progress(&mut self, ticket: Ticket, octets: usize) {
+        self.output.messages.push(Message::Progress(ticket, octets));
+    }
+
+    pub fn answer(&mut self, ticket: Ticket, outcome: Outcome) {
+        self.output.messages.push(Message::Answer(ticket, outcome));
+    }
+
+    /// `peer` is the name in the origin of its signals. Raising a fault again changes nothing.
+    pub fn raise(&mut self, peer: &str, fault: Fault) {
+        self.output.messages.push(Message::Raise(Diagnosis { peer: peer.to_owned(), fault }));
+    }
+
+    pub fn clear(&mut self, peer: &str, fault: Fault) {
+        self.output.messages.push(Message::Clear(Diagnosis { peer: peer.to_owned(), fault }));
+    }
+
+    pub fn clear_all(&mut self, peer: &str) {
+        self.output.messages.push(Message::ClearAll { peer: peer.to_owned() });
     }
 }

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::{ControlRole, CyclicRole};
 use crate::net::MacAddress;
+use crate::service::{Endpoint, Offer, ParameterType};
 use crate::settings::{Problems, Refusal, Section, Span};
 use crate::signal::{Block, DataType, Direction, Origin, Signal};
 
@@ -43,6 +44,23 @@ pub trait NetworkDraft {
         _: &FarEnd,
     ) -> Result<Signal, Refusal> {
         Err(Refusal::new(format!("there is no signal `{name}`"), "declare it in its network"))
+    }
+
+    /// Gives a parameter of another network an address of the gateway's own, for which this
+    /// network's peers can ask. Calls come in the order of the file; see [`crate::service::Offers`].
+    fn offer(&mut self, _: &Offer) -> Result<Endpoint, Refusal> {
+        Err(Refusal::new("this network takes no requests", "name another network in `from`"))
+    }
+
+    /// Finds the peer's parameter that a request's `to` names after `NETWORK.`. The simulated peers
+    /// should hold it.
+    fn reach(
+        &mut self,
+        _name: &str,
+        _: ParameterType,
+        _writable: bool,
+    ) -> Result<Endpoint, Refusal> {
+        Err(Refusal::new("this network carries no requests", "name another network in `to`"))
     }
 
     /// The network whose timebase this one locks its cycle to, and where the file names it.

@@ -90,7 +90,7 @@ fn a_wrong_route_gets_one_error() {
         ("plc.a", "io.n.word", "", "to =", "receives", "swap"),
         ("plc.a", "plc.b", "", "[[routes]]", "neither end", "type ="),
         ("plc.a", "plc.a", "type = \"u8\"", "to =", "receives", "swap"),
-        ("word", "plc.a", "", "from", "no network", "NETWORK.SIGNAL"),
+        ("word", "plc.a", "", "from", "no network", "NETWORK.NAME"),
     ];
     for (from, to, more, line, cause, fix) in cases {
         expect_one(&(base.clone() + &route(from, to, more)), line, cause, fix);

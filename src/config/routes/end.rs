@@ -1,8 +1,8 @@
 //! One end of a route: `NETWORK.SIGNAL`, or `NETWORK.SIGNAL[BIT]`.
 
-use crate::config::networks::Draft;
+use crate::config::networks::{self, Draft};
 use crate::role::{FarEnd, Lookup};
-use crate::settings::{Item, Refusal, did_you_mean};
+use crate::settings::{Item, Refusal};
 use crate::signal::{DataType, Direction, Origin, Place, Signal};
 
 pub struct End<'a> {
@@ -17,15 +17,7 @@ pub struct End<'a> {
 impl<'a> End<'a> {
     pub fn look_up(item: Item<'a>, direction: Direction, networks: &[Draft]) -> Option<Self> {
         let text = item.text()?;
-        let Some((network_name, rest)) = text.split_once('.') else {
-            return item.reject("this names no network", "write it as \"NETWORK.SIGNAL\"");
-        };
-        let Some(network) = networks.iter().position(|draft| draft.name == network_name) else {
-            let names: Vec<&str> = networks.iter().map(|draft| draft.name.as_str()).collect();
-            let fix = did_you_mean(network_name, names.iter().copied())
-                .unwrap_or_else(|| format!("declare it, or use one of: {}", names.join(", ")));
-            return item.reject(format!("there is no network `{network_name}`"), fix);
-        };
+        let (network, rest) = networks::split(&item, networks)?;
         let (_, role) = networks[network].role.as_ref()?;
         let (name, bit) = match rest.strip_suffix(']').and_then(|rest| rest.rsplit_once('[')) {
             Some((name, bit)) => (name, Some(bit)),

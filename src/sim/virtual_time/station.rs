@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 use std::collections::BTreeMap;
+use std::sync::mpsc;
 use std::time::Duration;
 
 use super::Oscillator;
@@ -14,6 +15,7 @@ use crate::gateway::{Attachment, Planes, buffers_for_planes};
 use crate::net::MacAddress;
 use crate::port::{Departure, FramePool, LinkState, Port, memory};
 use crate::role::{Disturbance, NetworkStats, RoleStatus, Station, Timebase};
+use crate::service::{self, Diagnosis, Outcome};
 use crate::signal::{Place, Value};
 use crate::time::Instant;
 
@@ -144,6 +146,18 @@ impl VirtualStation {
 
     pub fn disturb(&mut self, network: &str, disturbance: Disturbance) {
         self.command(Command::Disturb { network: self.index(network), disturbance });
+    }
+
+    /// Lets a simulated peer ask the gateway. The answer comes as the world runs.
+    pub fn request(&mut self, network: &str, request: service::Request) -> mpsc::Receiver<Outcome> {
+        let (reply, answer) = mpsc::sync_channel(1);
+        self.command(Command::Request { network: self.index(network), request, reply });
+        answer
+    }
+
+    /// The faults of a network's peers or, where this station simulates them, those they know of.
+    pub fn diagnoses(&self, network: &str) -> Vec<Diagnosis> {
+        self.planes.control.diagnoses(self.index(network))
     }
 
     /// The first step of an orderly stop: every destination gets its fault value.

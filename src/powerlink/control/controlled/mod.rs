@@ -136,7 +136,7 @@ impl ControlRole for Devices {
         match disturbance {
             Disturbance::PowerOff { peer } => self.set_power(peer, false, cx),
             Disturbance::PowerOn { peer } => self.set_power(peer, true, cx),
-            Disturbance::StopProgram | Disturbance::RunProgram => {}
+            _ => {}
         }
     }
 }

@@ -283,6 +283,7 @@ impl ControlRole for Controller {
                 self.search_from(cx.now);
             }
             Disturbance::PowerOff { .. } | Disturbance::PowerOn { .. } => {}
+            Disturbance::RaiseError { .. } | Disturbance::ClearError { .. } => {}
             Disturbance::StopProgram => self.link.mode.stopped = true,
             Disturbance::RunProgram => self.link.mode.stopped = false,
         }

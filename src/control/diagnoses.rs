@@ -1,0 +1,73 @@
+//! Keeps each network's diagnoses, and finds the networks that they concern.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use crate::config::Config;
+use crate::service::{Diagnosis, Fault};
+use crate::signal::{BlockId, Origin};
+
+/// Of errors that one device reports. Further ones are left out, as it is marked faulty already.
+const MAX_PER_PEER: usize = 16;
+
+/// By network, the blocks that carry a peer's signals.
+pub type Audience = BTreeMap<usize, Vec<BlockId>>;
+
+pub struct Diagnoses {
+    /// By network.
+    present: Vec<BTreeSet<Diagnosis>>,
+    audiences: Vec<HashMap<String, Audience>>,
+}
+
+impl Diagnoses {
+    pub fn new(config: &Config) -> Self {
+        let mut origins = HashMap::new();
+        for (index, network) in config.networks.iter().enumerate() {
+            let signals = network.model.signals().iter();
+            origins.extend(signals.map(|signal| ((index, signal.block), &signal.origin)));
+        }
+        let mut audiences = vec![HashMap::<String, Audience>::new(); config.networks.len()];
+        let mut concern = |network: usize, origin: Option<&Origin>, told, block: Option<_>| {
+            if let Some(Origin::Peer(peer)) = origin.filter(|_| network != told) {
+                let audience = audiences[network].entry(peer.clone()).or_default();
+                let blocks = audience.entry(told).or_default();
+                blocks.extend(block.filter(|block| !blocks.contains(block)));
+            }
+        };
+        for route in config.routes.iter().map(|named| &named.route) {
+            for (near, far) in [(route.from, route.to), (route.to, route.from)] {
+                let origin = origins.get(&(near.network, near.block)).copied();
+                concern(near.network, origin, far.network, Some(far.block));
+            }
+        }
+        for parameter in &config.parameters {
+            let [from, to] = parameter.networks;
+            concern(to, parameter.to.origin.as_ref(), from, None);
+            concern(from, parameter.from.origin.as_ref(), to, None);
+        }
+        Self { present: vec![BTreeSet::new(); config.networks.len()], audiences }
+    }
+
+    pub fn of(&self, network: usize) -> impl Iterator<Item = &Diagnosis> {
+        self.present[network].iter()
+    }
+
+    pub fn of_peer(&self, network: usize, peer: &str) -> impl Iterator<Item = &Diagnosis> {
+        let first = Diagnosis { peer: peer.to_owned(), fault: Fault::Lost };
+        self.present[network].range(first..).take_while(move |it| it.peer == peer)
+    }
+
+    /// Whether that changes anything.
+    pub fn set(&mut self, network: usize, diagnosis: &Diagnosis, present: bool) -> bool {
+        if !present {
+            return self.present[network].remove(diagnosis);
+        }
+        let is_error = |it: &&Diagnosis| matches!(it.fault, Fault::Device { .. });
+        let errors = self.of_peer(network, &diagnosis.peer).filter(is_error).count();
+        (errors < MAX_PER_PEER || !is_error(&diagnosis))
+            && self.present[network].insert(diagnosis.clone())
+    }
+
+    pub fn audience(&self, network: usize, peer: &str) -> Option<&Audience> {
+        self.audiences[network].get(peer)
+    }
+}

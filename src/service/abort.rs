@@ -1,0 +1,48 @@
+//! Failures as SDO abort codes, for the protocols that have an object dictionary.
+
+use super::{Cause, Failure, NativeCode};
+use crate::dictionary::AbortCode;
+
+impl From<AbortCode> for Failure {
+    fn from(AbortCode(code): AbortCode) -> Self {
+        let cause = match code {
+            0x0504_0000 => Cause::Timeout,
+            0x0504_0001 => Cause::Unsupported,
+            0x0504_0005 => Cause::Busy,
+            0x0601_0000 | 0x0800_0021 => Cause::AccessDenied,
+            0x0601_0001 => Cause::WriteOnly,
+            0x0601_0002 => Cause::ReadOnly,
+            0x0602_0000 | 0x0800_0023 => Cause::NoObject,
+            0x0607_0010..=0x0607_0013 => Cause::WrongLength,
+            0x0609_0011 => Cause::NoSubIndex,
+            0x0604_0041..=0x0604_0047 | 0x0609_0030..=0x0609_0036 => Cause::OutOfRange,
+            0x0800_0020 => Cause::Unreachable,
+            0x0800_0022 => Cause::WrongState,
+            _ => Cause::Other,
+        };
+        Self { cause, native: Some(NativeCode::Abort(code)) }
+    }
+}
+
+impl From<Failure> for AbortCode {
+    fn from(failure: Failure) -> Self {
+        if let Some(NativeCode::Abort(code)) = failure.native {
+            return Self(code);
+        }
+        Self(match failure.cause {
+            Cause::Timeout => 0x0504_0000,
+            Cause::Unsupported => 0x0504_0001,
+            Cause::Busy | Cause::TooLarge => 0x0504_0005,
+            Cause::AccessDenied => 0x0601_0000,
+            Cause::WriteOnly => 0x0601_0001,
+            Cause::ReadOnly => 0x0601_0002,
+            Cause::NoObject => 0x0602_0000,
+            Cause::WrongLength => 0x0607_0010,
+            Cause::NoSubIndex => 0x0609_0011,
+            Cause::OutOfRange => 0x0609_0030,
+            Cause::Other => 0x0800_0000,
+            Cause::Unreachable => 0x0800_0020,
+            Cause::WrongState => 0x0800_0022,
+        })
+    }
+}
