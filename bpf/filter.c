@@ -28,12 +28,16 @@ enum {
     ETHER_TYPE_VLAN = 0x8100,
     ETHER_TYPE_PROFINET = 0x8892,
     ETHER_TYPE_POWERLINK = 0x88AB,
+    ETHER_TYPE_TYPE_22 = 0x88B5,
+    ETHER_TYPE_LLDP = 0x88CC,
     FIRST_DCP_FRAME_ID = 0xFEFC,
     LAST_DCP_FRAME_ID = 0xFEFF,
 };
 
+static const __u64 NEAREST_BRIDGE = 0x0180C200000E;
+
 // The next three types are mirrored in src/port/af_xdp/filter.rs.
-enum class { REAL_TIME, DCP, UNICAST, MULTICAST, BROADCAST, OTHER, CLASSES };
+enum class { REAL_TIME, DCP, LLDP, UNICAST, MULTICAST, BROADCAST, OTHER, CLASSES };
 
 struct settings {
     __u64 ns_per_frame; // Zero admits none.
@@ -76,10 +80,12 @@ INLINE enum class classify(const __u8 *frame, const __u8 *end, __u64 own_address
         ether_type = read_16(frame + 16);
         frame_id = read_16(frame + 18);
     }
-    if (ether_type == ETHER_TYPE_POWERLINK)
+    if (ether_type == ETHER_TYPE_POWERLINK || ether_type == ETHER_TYPE_TYPE_22)
         return REAL_TIME;
     if (ether_type == ETHER_TYPE_PROFINET)
         return frame_id >= FIRST_DCP_FRAME_ID && frame_id <= LAST_DCP_FRAME_ID ? DCP : REAL_TIME;
+    if (ether_type == ETHER_TYPE_LLDP && destination == NEAREST_BRIDGE)
+        return LLDP;
     if (destination == own_address)
         return UNICAST;
     return frame[0] & 1 ? MULTICAST : OTHER;

@@ -7,7 +7,7 @@ use super::StartError;
 use super::planes::buffers_for_planes;
 use crate::config::{Config, Network};
 use crate::port::memory::{self, MemoryPort};
-use crate::port::{self, Driver, FramePool, OpenPort, PortMonitor, PortOpener, PortSample};
+use crate::port::{self, Driver, Duty, FramePool, OpenPort, PortMonitor, PortOpener, PortSample};
 
 pub struct Links {
     pub(super) pool: FramePool,
@@ -18,11 +18,9 @@ pub struct Links {
 impl Links {
     /// Opens the interfaces that the configuration names, and reports all that do not open.
     pub fn open(config: &Config, driver: Driver) -> Result<Self, StartError> {
-        let buffers = |name| {
-            if Network::is_inner_link(name) { memory::DEPTH } else { port::buffers_needed(name) }
-        };
         let pool = FramePool::new(
-            buffers_for_planes(config) + config.interfaces().map(buffers).sum::<usize>(),
+            buffers_for_planes(config)
+                + config.networks.iter().map(buffers_for_ports).sum::<usize>(),
         )?;
         let (mut opener, mut inner_links) =
             (PortOpener::new(pool.clone(), driver), MemoryLinks::default());
@@ -35,7 +33,7 @@ impl Links {
                     opened.push(inner_links.open(interface)?);
                     continue;
                 }
-                match opener.open(interface, network.background_limit) {
+                match opener.open(interface, duty_of(network)) {
                     Ok(port) => opened.push(port),
                     Err(error) => failures.push((network.name.clone(), error)),
                 }
@@ -63,6 +61,25 @@ impl Links {
         };
         Ok([open(sides[0])?, open(sides[1])?])
     }
+}
+
+fn duty_of(network: &Network) -> Duty {
+    Duty {
+        background_limit: network.background_limit,
+        is_in_line: network.interfaces.len() > 1,
+        wants_time_stamps: network.model.wants_time_stamps(),
+    }
+}
+
+fn buffers_for_ports(network: &Network) -> usize {
+    let buffers = |name: &String| {
+        if Network::is_inner_link(name) {
+            memory::DEPTH
+        } else {
+            port::buffers_needed(name, duty_of(network))
+        }
+    };
+    network.interfaces.iter().map(buffers).sum()
 }
 
 /// Joins each two ports that are opened under the same name.

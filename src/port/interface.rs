@@ -7,6 +7,7 @@ use std::os::fd::{AsRawFd, OwnedFd};
 
 use super::{PortError, sys};
 
+const ETHTOOL_GET_SETTINGS: u32 = 0x01;
 const ETHTOOL_GET_LINK: u32 = 0x0A;
 const ETHTOOL_GET_CHANNELS: u32 = 0x3C;
 
@@ -57,9 +58,20 @@ impl Interface {
         self.ethtool(ETHTOOL_GET_LINK).map_or_else(|_| self.is_running(), |[link, ..]| link != 0)
     }
 
+    pub fn megabits(&self) -> Option<u32> {
+        // An `ethtool_cmd` has the speed in two halves, each at the start of a word.
+        let [_, _, low, _, _, _, high, ..] = self.ethtool(ETHTOOL_GET_SETTINGS).ok()?;
+        let half = |word: u32| {
+            let [first, second, ..] = word.to_ne_bytes();
+            u32::from(u16::from_ne_bytes([first, second]))
+        };
+        // Drivers have three ways to say that they do not know.
+        Some(half(high) << 16 | half(low)).filter(|speed| ![0, 0xFFFF, u32::MAX].contains(speed))
+    }
+
     pub fn receive_queues(&self) -> u32 {
         // A driver that does not tell is taken to have one.
-        let [.., receive_only, _, _, combined] =
+        let [_, _, _, _, receive_only, _, _, combined, ..] =
             self.ethtool(ETHTOOL_GET_CHANNELS).unwrap_or_default();
         receive_only.saturating_add(combined).max(1)
     }
@@ -96,9 +108,9 @@ impl Interface {
         Ok(unsafe { answer.ifr_ifru.ifru_flags })
     }
 
-    /// Only for commands that answer in at most eight words.
-    fn ethtool(&self, command: u32) -> io::Result<[u32; 8]> {
-        let mut words = [command, 0, 0, 0, 0, 0, 0, 0, 0];
+    /// Only for commands that answer in at most ten words.
+    fn ethtool(&self, command: u32) -> io::Result<[u32; 10]> {
+        let mut words = [command, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0];
         let data = words.as_mut_ptr().cast();
         self.ask(libc::SIOCETHTOOL, |request| request.ifr_ifru.ifru_data = data)?;
         let [_, answer @ ..] = words;

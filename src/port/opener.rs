@@ -13,6 +13,16 @@ pub enum Driver {
     Packet,
 }
 
+/// What a network asks of each of its ports.
+#[derive(Clone, Copy, Debug)]
+pub struct Duty {
+    /// The frames per second that AF_XDP admits of each class that is not real-time.
+    pub background_limit: u32,
+    /// It passes other stations' frames on, up to a full link of them.
+    pub is_in_line: bool,
+    pub wants_time_stamps: bool,
+}
+
 pub struct OpenPort {
     pub port: Box<dyn Port>,
     pub mac: [u8; 6],
@@ -39,9 +49,8 @@ impl PortOpener {
         Self { xdp_object, ..self }
     }
 
-    /// Looks for the interface in the calling thread's network namespace. `background_limit` is
-    /// the frames per second that AF_XDP admits of each class that is not real-time.
-    pub fn open(&mut self, interface: &str, background_limit: u32) -> Result<OpenPort, PortError> {
+    /// Looks for the interface in the calling thread's network namespace.
+    pub fn open(&mut self, interface: &str, duty: Duty) -> Result<OpenPort, PortError> {
         let found = Interface::find(interface)?;
         found.ethernet_address()?;
         if !found.is_up() {
@@ -51,8 +60,8 @@ impl PortOpener {
 
         let opened = match self.driver {
             Driver::Packet => packet::open(found, self.umem.pool()),
-            Driver::Xdp => af_xdp::open(found, &mut self.umem, self.xdp_object, background_limit),
-            Driver::Auto => af_xdp::open(found, &mut self.umem, self.xdp_object, background_limit)
+            Driver::Xdp => af_xdp::open(found, &mut self.umem, self.xdp_object, duty),
+            Driver::Auto => af_xdp::open(found, &mut self.umem, self.xdp_object, duty)
                 .or_else(|why_not| self.fall_back(interface, why_not)),
         }?;
 
@@ -91,7 +100,7 @@ impl PortOpener {
 }
 
 /// The most buffers that a port on this interface holds at once, whichever its driver.
-pub fn buffers_needed(interface: &str) -> usize {
+pub fn buffers_needed(interface: &str, duty: Duty) -> usize {
     let queues = Interface::find(interface).map_or(1, |found| found.receive_queues());
-    af_xdp::buffers_needed(queues).max(packet::BUFFERS_NEEDED)
+    af_xdp::buffers_needed(queues, duty).max(packet::BUFFERS_NEEDED)
 }

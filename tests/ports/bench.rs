@@ -4,11 +4,12 @@ use std::process::Command;
 use std::time::{Duration, Instant};
 
 use cyclegate::unstable::port::{
-    BATCH, Driver, Frame, FrameCache, FramePool, OpenPort, PortOpener, buffers_needed,
+    BATCH, Driver, Duty, Frame, FrameCache, FramePool, OpenPort, PortOpener, buffers_needed,
 };
 
 pub const DRIVERS: [(&str, Driver); 2] = [("xdp", Driver::Xdp), ("packet", Driver::Packet)];
-pub const UNLIMITED: u32 = u32::MAX;
+pub const UNLIMITED: Duty =
+    Duty { background_limit: u32::MAX, is_in_line: false, wants_time_stamps: false };
 /// Only a failing test waits this long.
 pub const PATIENCE: Duration = Duration::from_secs(20);
 
@@ -27,12 +28,16 @@ pub struct End {
 
 impl End {
     pub fn open(interface: &str, driver: Driver) -> Self {
-        Self::limited(interface, driver, UNLIMITED)
+        Self::with_duty(interface, driver, UNLIMITED)
     }
 
-    pub fn limited(interface: &str, driver: Driver, limit: u32) -> Self {
-        let pool = pool_for(&[interface]);
-        Self::new(PortOpener::new(pool.clone(), driver).open(interface, limit).unwrap(), &pool)
+    pub fn limited(interface: &str, driver: Driver, background_limit: u32) -> Self {
+        Self::with_duty(interface, driver, Duty { background_limit, ..UNLIMITED })
+    }
+
+    pub fn with_duty(interface: &str, driver: Driver, duty: Duty) -> Self {
+        let pool = FramePool::new(buffers_needed(interface, duty) + 512).unwrap();
+        Self::new(PortOpener::new(pool.clone(), driver).open(interface, duty).unwrap(), &pool)
     }
 
     pub fn new(open: OpenPort, pool: &FramePool) -> Self {
@@ -85,7 +90,10 @@ impl End {
 }
 
 pub fn pool_for(interfaces: &[&str]) -> FramePool {
-    FramePool::new(interfaces.iter().copied().map(buffers_needed).sum::<usize>() + 512).unwrap()
+    FramePool::new(
+        interfaces.iter().map(|name| buffers_needed(name, UNLIMITED)).sum::<usize>() + 512,
+    )
+    .unwrap()
 }
 
 /// A frame whose payload starts with `first_word`, and differs with its length.

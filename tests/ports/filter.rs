@@ -5,7 +5,7 @@ use std::path::Path;
 use std::process::Command;
 use std::time::Instant;
 
-use cyclegate::unstable::port::{Driver, PortOpener};
+use cyclegate::unstable::port::{Driver, Duty, PortOpener};
 use libtest_mimic::Trial;
 
 use crate::bench::*;
@@ -13,11 +13,13 @@ use crate::in_lab;
 
 /// The frames that a class may send at once to a card with one queue.
 const BURST: u64 = 128;
+const NEAREST_BRIDGE: [u8; 6] = [0x01, 0x80, 0xC2, 0, 0, 0x0E];
 
 pub fn all() -> Vec<Trial> {
     vec![
         in_lab("frames_are_counted_by_class", &[], || classes(End::open("b", Driver::Xdp))),
         in_lab("a_storm_is_limited_and_spares_other_classes", &[], storm),
+        in_lab("a_port_in_a_line_keeps_what_a_full_link_brings_during_a_stall", &[], stall),
         in_lab("a_limit_of_zero_admits_only_real_time_frames", &[], zero_limit),
         in_lab("the_host_gets_nothing_from_an_xdp_port", &[], host_is_bypassed),
         in_lab("the_checked_in_object_matches_its_source", &["clang", "llvm-strip"], rebuild),
@@ -38,6 +40,10 @@ fn classes(mut b: End) {
         ("real_time", own, PROFINET, 0x8000),
         ("real_time", own, PROFINET, 0xFEFB),
         ("real_time", MULTICAST, PROFINET, 0xFF00),
+        ("real_time", STRANGER, 0x88B5, 0),
+        ("real_time", NEAREST_BRIDGE, PROFINET, 0xFF40),
+        ("lldp", NEAREST_BRIDGE, 0x88CC, 0),
+        ("multicast", NEAREST_BRIDGE, IPV4, 0),
         ("dcp", MULTICAST, PROFINET, 0xFEFC),
         ("dcp", own, PROFINET, 0xFEFF),
         ("unicast", own, IPV4, 0),
@@ -96,6 +102,24 @@ fn storm() {
         a.send(&noise[0]);
         !b.poll().is_empty()
     });
+}
+
+fn stall() {
+    let duty = Duty { background_limit: 150_000, is_in_line: true, ..UNLIMITED };
+    let (mut a, mut b) = (End::open("a", Driver::Packet), End::with_duty("b", Driver::Xdp, duty));
+    let sent: Vec<_> = (0..4000)
+        .map(|number| frame(STRANGER, if number < 2000 { IPV4 } else { POWERLINK }, number, 60))
+        .collect();
+    for (round, frames) in (1..).zip(sent.chunks(100)) {
+        frames.iter().for_each(|frame| a.queue(frame));
+        a.flush();
+        eventually("the program has seen the round", || {
+            let counts = b.open.monitor.sample().filter;
+            counts.iter().map(|count| count.passed + count.limited).sum::<u64>() == round * 100
+        });
+    }
+    assert_eq!((passed_and_limited(&mut b, "other"), b.kernel_drops()), ((2000, 0), 0));
+    assert_eq!(b.receive(sent.len()), sent);
 }
 
 fn zero_limit() {

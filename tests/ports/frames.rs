@@ -18,6 +18,10 @@ pub fn all() -> Vec<Trial> {
         in_lab("packet_port_ignores_outgoing_frames", &[], outgoing),
     ];
     for (name, driver) in DRIVERS {
+        trials.push(in_lab(format!("{name}_tells_the_speed_of_its_link"), &[], move || {
+            // Every veth claims this speed.
+            assert_eq!(End::open("a", driver).open.monitor.sample().megabits, Some(10_000));
+        }));
         for (peer_name, peer) in DRIVERS {
             trials.push(in_lab(format!("{name}_to_{peer_name}_every_length"), &[], move || {
                 every_length(&mut End::open("a", driver), &mut End::open("b", peer));
@@ -95,7 +99,7 @@ fn many_queues() {
         run(&format!("ip link set dev {name} up"));
     }
     wait_until_running(&["c", "d"]);
-    assert_eq!(buffers_needed("d"), buffers_needed("a"));
+    assert_eq!(buffers_needed("d", UNLIMITED), buffers_needed("a", UNLIMITED));
     let (mut c, mut d) = (End::open("c", Driver::Packet), End::open("d", Driver::Xdp));
 
     // The sender picks the queue by a hash of the IP addresses. Each ring is used several times.

@@ -13,7 +13,8 @@ use crate::port::FilterCount;
 pub static OBJECT: &[u8] = aya::include_bytes_aligned!("../../../bpf/filter.o");
 
 /// In the order of the program's `enum class`.
-const CLASSES: [&str; 6] = ["real_time", "dcp", "unicast", "multicast", "broadcast", "other"];
+const CLASSES: [&str; 7] =
+    ["real_time", "dcp", "lldp", "unicast", "multicast", "broadcast", "other"];
 
 pub struct Settings {
     pub own_address: [u8; 6],

@@ -25,10 +25,12 @@ pub use self::umem::Umem;
 use super::capability::{self, Capability};
 use super::interface::Interface;
 use super::pool::CHUNK_SIZE;
-use super::{OpenPort, PortError, packet};
+use super::{Duty, OpenPort, PortError, packet};
 
 /// A port's receive queues divide these among themselves, down to the least ring size.
 const RECEIVE_BUFFERS: u32 = 1024;
+/// A full link of 100 Mbit/s fills these in 27 ms, which outlasts most stalls of a host.
+const RECEIVE_BUFFERS_IN_LINE: u32 = 4096;
 const LEAST_RING_SIZE: u32 = 64;
 const MAX_QUEUES: u32 = 64;
 /// What a buffer holds after the kernel's headroom, a tagged header and the check sequence.
@@ -36,33 +38,44 @@ const MAX_MTU: usize = CHUNK_SIZE - 256 - 22;
 /// How long the kernel may take to release what a previous process held.
 const RELEASE_TIMEOUT: Duration = Duration::from_secs(3);
 
-pub fn buffers_needed(queues: u32) -> usize {
+pub fn buffers_needed(queues: u32, duty: Duty) -> usize {
     let queues = queues.min(MAX_QUEUES);
-    (queues * receive_ring_size(queues) + transmit::CAPACITY) as usize
+    (queues * receive_ring_size(queues, duty) + transmit::CAPACITY) as usize
 }
 
-fn receive_ring_size(queues: u32) -> u32 {
-    (RECEIVE_BUFFERS / queues.next_power_of_two()).max(LEAST_RING_SIZE)
+fn receive_ring_size(queues: u32, duty: Duty) -> u32 {
+    let buffers = if duty.is_in_line { RECEIVE_BUFFERS_IN_LINE } else { RECEIVE_BUFFERS };
+    (buffers / queues.next_power_of_two()).max(LEAST_RING_SIZE)
+}
+
+/// After a stall the card hands over its frames all at once, so a bucket holds what the limit
+/// admits in that time. It stays a part of the ring, to leave room for cyclic frames.
+fn burst(frames_per_second: u32, ring_size: u32) -> u32 {
+    const STALL_MILLISECONDS: u32 = 20;
+    (frames_per_second / 1000 * STALL_MILLISECONDS).clamp(ring_size / 8, ring_size / 2)
 }
 
 pub fn open(
     interface: Interface,
     umem: &mut Umem,
     object: &[u8],
-    background_limit: u32,
+    duty: Duty,
 ) -> Result<OpenPort, PortError> {
     capability::require("AF_XDP", &[Capability::NetRaw, Capability::NetAdmin, Capability::Bpf])?;
     let (mac, queues) = (interface.ethernet_address()?, interface.receive_queues());
     check_limits(&interface, queues)?;
 
-    // A burst is a small part of a ring, so that the limited classes leave room for cyclic frames.
-    let burst = receive_ring_size(queues) / 8;
-    let settings =
-        Settings { own_address: mac, queues, frames_per_second: background_limit, burst };
+    let ring_size = receive_ring_size(queues, duty);
+    let settings = Settings {
+        own_address: mac,
+        queues,
+        frames_per_second: duty.background_limit,
+        burst: burst(duty.background_limit, ring_size),
+    };
     let mut filter =
         Filter::load(object, &settings).map_err(interface.failed_to("load the XDP program for"))?;
     let attachment = Attachment::new(filter.program(), &interface)?;
-    let sockets = bind_sockets(&interface, queues, umem, attachment.is_native)?;
+    let sockets = bind_sockets(&interface, queues, ring_size, umem, attachment.is_native)?;
     let mode = match (attachment.is_native, sockets[0].is_zero_copy) {
         (true, true) => "xdp-zero-copy",
         (true, false) => "xdp-copy",
@@ -74,7 +87,7 @@ pub fn open(
     let mut port = XdpPort::new(attachment, promiscuity, sockets, umem.pool())
         .map_err(interface.failed_to("map the AF_XDP rings of"))?;
     if !port.refill(|| umem.pool().take()) {
-        let needed = buffers_needed(queues);
+        let needed = buffers_needed(queues, duty);
         return Err(PortError::PoolTooSmall { interface: interface.name, needed });
     }
     for (queue, socket) in (0..).zip(&port.sockets) {
@@ -100,11 +113,11 @@ fn check_limits(interface: &Interface, queues: u32) -> Result<(), PortError> {
 fn bind_sockets(
     interface: &Interface,
     queues: u32,
+    receive_ring_size: u32,
     umem: &mut Umem,
     is_native: bool,
 ) -> Result<Vec<Socket>, PortError> {
     let needed_kib = (umem.pool().chunks() * CHUNK_SIZE / 1024) as u64;
-    let receive_ring_size = receive_ring_size(queues);
     let mut sockets: Vec<Socket> = Vec::new();
     for queue in 0..queues {
         let place = Place { interface_index: interface.index, queue, receive_ring_size };

@@ -37,7 +37,7 @@ impl PortMonitor for XdpMonitor {
         let at_sockets: u64 = self.socket_drops.iter().map(|(_, drops)| drops).sum();
         PortSample {
             link_up: self.interface.has_carrier(),
-            megabits: None,
+            megabits: self.interface.megabits(),
             filter: self.filter.clone(),
             kernel_drops: at_sockets + self.without_socket + self.losses.total(),
         }

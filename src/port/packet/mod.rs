@@ -135,7 +135,7 @@ impl PortMonitor for PacketMonitor {
         }
         PortSample {
             link_up: self.interface.has_carrier(),
-            megabits: None,
+            megabits: self.interface.megabits(),
             filter: Vec::new(),
             kernel_drops: self.overflows + self.losses.total(),
         }
