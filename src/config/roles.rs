@@ -16,8 +16,14 @@ pub const ROLES: &[KnownRole] = &[
     KnownRole {
         protocol: "profinet",
         role: "device",
-        ports: 1..=1,
+        ports: 1..=2,
         read: crate::profinet::read_device,
+    },
+    KnownRole {
+        protocol: "profinet",
+        role: "relay",
+        ports: 2..=2,
+        read: crate::profinet::read_relay,
     },
     KnownRole {
         protocol: "powerlink",

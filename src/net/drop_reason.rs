@@ -37,6 +37,8 @@ drop_reasons! {
     WrongLayout => "wrong_layout",
     /// A repeated or overtaken frame.
     Stale => "stale",
+    /// Fits into no green period, and cannot be cut.
+    TooLong => "too_long",
     /// A queue inside the gateway had no room.
     QueueFull => "queue_full",
     /// The port could not take another frame.

@@ -14,7 +14,11 @@ pub const ACCESS_POINT_IDENT: u32 = 1;
 /// The subslot and ident number of a module's only submodule, and of the access point's first.
 pub const MAIN: (u16, u32) = (1, 1);
 pub const INTERFACE: (u16, u32) = (0x8000, 0x8000);
-pub const PORT: (u16, u32) = (0x8001, 0x8001);
+
+/// The same for a port, counted from 0.
+pub const fn port(index: usize) -> (u16, u32) {
+    (0x8001 + index as u16, 0x8001 + index as u32)
+}
 
 /// A submodule's data in one direction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -55,15 +59,18 @@ impl Submodule {
 pub struct Catalog(Vec<Submodule>);
 
 impl Catalog {
-    pub fn of(layout: &Layout) -> Self {
-        let access_point = [MAIN, INTERFACE, PORT].map(|(subslot, ident)| Submodule {
-            slot: ACCESS_POINT_SLOT,
-            subslot,
-            module_ident: ACCESS_POINT_IDENT,
-            ident,
-            input: None,
-            output: None,
-        });
+    pub fn of(layout: &Layout, ports: usize) -> Self {
+        let access_point =
+            [MAIN, INTERFACE].into_iter().chain((0..ports).map(port)).map(|(subslot, ident)| {
+                Submodule {
+                    slot: ACCESS_POINT_SLOT,
+                    subslot,
+                    module_ident: ACCESS_POINT_IDENT,
+                    ident,
+                    input: None,
+                    output: None,
+                }
+            });
         let modules = layout.modules().map(|module| {
             let extent = |direction| {
                 (module.direction == direction)
@@ -78,7 +85,7 @@ impl Catalog {
                 output: extent(Direction::Incoming),
             }
         });
-        Self(access_point.into_iter().chain(modules).collect())
+        Self(access_point.chain(modules).collect())
     }
 
     pub fn submodules(&self) -> &[Submodule] {

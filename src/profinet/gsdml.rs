@@ -3,7 +3,7 @@
 use quick_xml::Writer;
 use quick_xml::events::{BytesDecl, BytesEnd, BytesStart, BytesText, Event};
 
-use super::catalog::{ACCESS_POINT_IDENT, INTERFACE, MAIN, PORT};
+use super::catalog::{ACCESS_POINT_IDENT, INTERFACE, MAIN, port};
 use super::layout::{Layout, Module, far_end_words, plc_word, stable_hash};
 use super::product;
 use super::settings::DeviceSettings;
@@ -161,12 +161,12 @@ impl Document {
             }
             document.submodule("DAP", name, about, |document| document.empty("IOData", &[]));
             document.element("SystemDefinedSubmoduleList", &[], |document| {
-                document.interface_and_port(settings)
+                document.interface_and_ports(settings)
             });
         });
     }
 
-    fn interface_and_port(&mut self, settings: &DeviceSettings) {
+    fn interface_and_ports(&mut self, settings: &DeviceSettings) {
         let interface = [
             ("ID", "Interface"),
             ("SubslotNumber", &INTERFACE.0.to_string()),
@@ -174,7 +174,7 @@ impl Document {
             ("TextId", &self.text_id("X1")),
             // In a GSDML this covers both unsynchronised classes of the wire.
             ("SupportedRT_Classes", "RT_CLASS_1"),
-            ("SupportedProtocols", ""),
+            ("SupportedProtocols", "LLDP"),
         ];
         self.element("InterfaceSubmoduleItem", &interface, |document| {
             document.element(
@@ -194,13 +194,16 @@ impl Document {
                 },
             );
         });
-        let port = [
-            ("ID", "Port"),
-            ("SubslotNumber", &PORT.0.to_string()),
-            ("SubmoduleIdentNumber", &hex(PORT.1)),
-            ("MAUTypes", MAU_TYPES),
-        ];
-        self.labelled("PortSubmoduleItem", &port, "X1 P1");
+        for index in 0..settings.bridge.ports {
+            let (number, (subslot, ident)) = (index + 1, port(index));
+            let attributes = [
+                ("ID", &*format!("Port{number}")),
+                ("SubslotNumber", &subslot.to_string()),
+                ("SubmoduleIdentNumber", &hex(ident)),
+                ("MAUTypes", MAU_TYPES),
+            ];
+            self.labelled("PortSubmoduleItem", &attributes, &format!("X1 P{number}"));
+        }
     }
 
     fn module_info(&mut self, name: &str, about: &str) {

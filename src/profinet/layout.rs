@@ -12,8 +12,8 @@ use crate::signal::{BlockId, ByteOrder, DataType, Direction, Field, Origin, Sign
 
 pub const MAX_SLOT: u16 = 0x7FFF;
 pub const CONTROLLER: &str = "controller";
-/// The access point's three submodules have no data, but an IOPS or IOCS in each frame.
-const ACCESS_POINT_STATUSES: usize = 3;
+/// For the access point itself and its interface. Each port has one more.
+const ACCESS_POINT_STATUSES: usize = 2;
 
 /// What the user fixed of a signal.
 #[derive(Clone, Copy, Debug, Default)]
@@ -121,8 +121,8 @@ impl Layout {
     }
 
     /// The IOPS and IOCS in a frame of either direction: one for every submodule.
-    pub fn status_len(&self) -> usize {
-        self.modules.len() + ACCESS_POINT_STATUSES
+    pub fn status_len(&self, ports: usize) -> usize {
+        self.modules.len() + ACCESS_POINT_STATUSES + ports
     }
 
     pub fn place(
@@ -319,7 +319,7 @@ mod tests {
         ];
         assert_eq!(addresses, expected);
         assert_eq!(
-            (layout.data_len(input), layout.data_len(output), layout.status_len()),
+            (layout.data_len(input), layout.data_len(output), layout.status_len(1)),
             (6, 2, 7)
         );
     }

@@ -1,5 +1,6 @@
-//! PROFINET IO (IEC 61158-6-10): the IO device, and a controller that simulates its PLC.
+//! PROFINET IO (IEC 61158-6-10): the IO device, the relay, and a controller that simulates a PLC.
 
+mod bridge;
 mod catalog;
 mod control;
 mod cyclic;
@@ -8,11 +9,14 @@ mod layout;
 mod model;
 mod plc;
 mod product;
+mod ptcp;
+mod relay;
 mod settings;
 mod state;
 mod station_name;
 pub mod wire;
 
 pub use model::read_device;
+pub use relay::read_relay;
 #[cfg(feature = "unstable")]
 pub use {control::ControllerOptions, model::DeviceModel};

@@ -9,6 +9,7 @@ use super::control::{ControllerOptions, Device};
 use super::gsdml;
 use super::layout::{Layout, Module, plc_word};
 use super::plc::PlcModel;
+use super::relay::RelayModel;
 use super::settings::{Declaration, DeviceSettings, read_declarations};
 use super::state::{status_block, status_signals};
 use super::wire::cyclic::{MAX_DATA_LEN, MIN_DATA_LEN};
@@ -22,9 +23,9 @@ use crate::signal::{Block, DataType, Direction, Signal};
 const FRAME_OVERHEAD: usize = 8 + 18 + 2 + 4 + 4 + 12;
 const OCTET_TIME: Duration = Duration::from_nanos(80);
 
-pub fn read_device(section: &Section<'_>, _ports: usize) -> Option<Box<dyn NetworkDraft>> {
+pub fn read_device(section: &Section<'_>, ports: usize) -> Option<Box<dyn NetworkDraft>> {
     Some(Box::new(DeviceDraft {
-        settings: DeviceSettings::read(section),
+        settings: DeviceSettings::read(section, ports),
         unused: read_declarations(section),
         layout: Layout::default(),
         signals: status_signals().map(|signal| (signal.name.clone(), signal)).into(),
@@ -75,7 +76,8 @@ impl NetworkDraft for DeviceDraft {
             problems.error(declared.span, format!("no route uses the signal `{name}`"), fix);
         }
         for direction in [Direction::Outgoing, Direction::Incoming] {
-            let (data, statuses) = (layout.data_len(direction), layout.status_len());
+            let (data, statuses) =
+                (layout.data_len(direction), layout.status_len(settings.bridge.ports));
             if data + statuses > MAX_DATA_LEN {
                 let cause = format!(
                     "the PLC's {}s need {} octets ({data} of data, {statuses} of IOPS and IOCS), but a frame holds {MAX_DATA_LEN}",
@@ -91,7 +93,8 @@ impl NetworkDraft for DeviceDraft {
         }
         let process_data = layout.modules().flat_map(Module::signals).cloned();
         let signals = process_data.chain(status_signals()).collect();
-        Box::new(DeviceModel { settings, catalog: Arc::new(Catalog::of(&layout)), layout, signals })
+        let catalog = Arc::new(Catalog::of(&layout, settings.bridge.ports));
+        Box::new(DeviceModel { settings, catalog, layout, signals })
     }
 }
 
@@ -124,7 +127,8 @@ impl NetworkModel for DeviceModel {
 
     fn budget(&self) -> Budget {
         let frame = |direction| {
-            let len = self.layout.data_len(direction) + self.layout.status_len();
+            let len = self.layout.data_len(direction)
+                + self.layout.status_len(self.settings.bridge.ports);
             let words = format!("{} frame ({len} of {MAX_DATA_LEN} octets)", plc_word(direction));
             (words, OCTET_TIME * (len.max(MIN_DATA_LEN) + FRAME_OVERHEAD) as u32)
         };
@@ -137,7 +141,20 @@ impl NetworkModel for DeviceModel {
     }
 
     fn peers(&self) -> Vec<Peer> {
-        vec![Peer::controller(self.plc(ControllerOptions::default()))]
+        let bridge = &self.settings.bridge;
+        let behind = (1..bridge.ports).map(|port| RelayModel::neighbour(bridge, port));
+        [Peer::controller(self.plc(ControllerOptions::default()))]
+            .into_iter()
+            .chain(behind)
+            .collect()
+    }
+
+    fn wants_time_stamps(&self) -> bool {
+        self.settings.bridge.sync.is_some()
+    }
+
+    fn has_timebase(&self) -> bool {
+        self.settings.bridge.sync.is_some()
     }
 
     fn start(&self, station: &Station) -> Result<Role, String> {

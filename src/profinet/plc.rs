@@ -47,6 +47,10 @@ impl NetworkModel for PlcModel {
         self.budget.clone()
     }
 
+    fn wants_time_stamps(&self) -> bool {
+        self.device.bridge.sync.is_some()
+    }
+
     fn start(&self, station: &Station) -> Result<Role, String> {
         Ok(Controller::start(self.device.clone(), Arc::clone(&self.catalog), self.options, station))
     }

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::net::Ipv4Addr;
 use std::time::Duration;
 
+use super::bridge::BridgeSettings;
 use super::layout::{MAX_SLOT, Pin};
 use super::state::status_signals;
 use super::station_name;
@@ -25,6 +26,7 @@ pub struct DeviceSettings {
     pub device_id: u16,
     /// The shortest cycle, in counts of the cycle counter: a power of two, as PLCs offer no others.
     pub min_ticks: u16,
+    pub bridge: BridgeSettings,
 }
 
 /// An entry of the `signals` table.
@@ -35,7 +37,7 @@ pub struct Declaration {
 }
 
 impl DeviceSettings {
-    pub fn read(section: &Section<'_>) -> Self {
+    pub fn read(section: &Section<'_>, ports: usize) -> Self {
         let id = |key| section.optional(key).and_then(|item| item.integer(1..=u16::MAX));
         let name =
             section.required("station_name", "\"cyclegate\"").and_then(|item| read_name(&item));
@@ -48,6 +50,7 @@ impl DeviceSettings {
             vendor_id: id("vendor_id").unwrap_or(DEFAULT_VENDOR_ID),
             device_id: id("device_id").unwrap_or(DEFAULT_DEVICE_ID),
             min_ticks: (ticks as u16).next_power_of_two(),
+            bridge: BridgeSettings::read(section, ports),
         }
     }
 
@@ -56,7 +59,7 @@ impl DeviceSettings {
     }
 }
 
-fn read_name<'a>(item: &Item<'a>) -> Option<&'a str> {
+pub fn read_name<'a>(item: &Item<'a>) -> Option<&'a str> {
     let name = item.text()?;
     let Err(rule) = station_name::check(name) else { return Some(name) };
     let mended = name.to_ascii_lowercase().replace(['_', ' '], "-");

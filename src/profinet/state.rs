@@ -19,6 +19,14 @@ pub enum State {
 }
 
 impl State {
+    pub fn of_relay(links_are_up: bool, lacks_sync: bool) -> Self {
+        match (links_are_up, lacks_sync) {
+            (false, _) => Self::Waiting,
+            (true, true) => Self::Starting,
+            (true, false) => Self::Running,
+        }
+    }
+
     pub fn word(self) -> &'static str {
         match self {
             Self::NoName => "no_name",

@@ -178,6 +178,12 @@ impl CyclicContext<'_> {
         self.timebases[self.network] = timebase;
     }
 
+    /// What this network last published.
+    #[inline]
+    pub fn timebase(&self) -> Option<Timebase> {
+        self.timebases[self.network]
+    }
+
     /// The time of the network that [`super::NetworkDraft::follows`] named, while it has one.
     pub fn followed_timebase(&self) -> Option<Timebase> {
         self.timebases[self.followed_network?]

@@ -9,3 +9,4 @@ mod rpc;
 
 pub use controller::{Controller, ControllerOptions};
 pub use device::Device;
+pub use history::LogRation;

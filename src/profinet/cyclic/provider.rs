@@ -119,6 +119,14 @@ impl Provider {
         cx.stats.cycle_jitter.record((cx.now - last_sent).abs_diff(self.cycle));
         self.counter = self.counter.wrapping_add(self.ticks.wrapping_mul(cycles as u16));
         self.due += Duration::from_nanos(cycle * cycles);
+        // With a synchronised clock the cycle is the network's. The counter runs on as it did, as a
+        // jump could look like old frames.
+        if let Some(timebase) = cx.timebase() {
+            let nearest = (timebase.network_time(self.due) + cycle / 2) / cycle * cycle;
+            let aligned = timebase.local_time(nearest);
+            self.due =
+                if aligned > cx.now { aligned } else { timebase.local_time(nearest + cycle) };
+        }
     }
 
     /// Offers each returned submodule to `tell`, and says whether all were taken.

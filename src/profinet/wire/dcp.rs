@@ -20,6 +20,7 @@ pub mod option {
     pub const IP: u16 = 0x0102;
     pub const VENDOR: u16 = 0x0201;
     pub const NAME: u16 = 0x0202;
+    pub const ALIAS: u16 = 0x0206;
     pub const DEVICE_ID: u16 = 0x0203;
     pub const ROLE: u16 = 0x0204;
     pub const OPTIONS: u16 = 0x0205;

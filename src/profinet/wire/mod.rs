@@ -8,6 +8,8 @@ pub mod control;
 pub mod cyclic;
 pub mod dcp;
 pub mod endpoint_mapper;
+pub mod fragment;
+pub mod lldp;
 pub mod record;
 pub mod rpc;
 pub mod status;

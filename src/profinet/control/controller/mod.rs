@@ -17,6 +17,7 @@ use super::random::Random;
 use super::rpc::{Arrival, Call, Client, Endpoint};
 use crate::net::ip::UdpPeer;
 use crate::net::{DropReason, EthernetFrame, MacAddress};
+use crate::profinet::bridge::{self, BridgeLink, Introduction};
 use crate::profinet::catalog::Catalog;
 use crate::profinet::cyclic::{Link, link};
 use crate::profinet::settings::DeviceSettings;
@@ -26,7 +27,7 @@ use crate::profinet::wire::codec::Endian;
 use crate::profinet::wire::rpc::{self, Arguments, Rejection, operation};
 use crate::profinet::wire::status::{CallError, Fault, Service, Status};
 use crate::profinet::wire::uuid::Uuid;
-use crate::profinet::wire::{ETHERTYPE, dcp, split_frame_id};
+use crate::profinet::wire::{ETHERTYPE, dcp, lldp, split_frame_id};
 use crate::role::{ControlContext, ControlRole, Disturbance, Role, RoleStatus, Station};
 use crate::time::Instant;
 use connection::Connection;
@@ -48,6 +49,7 @@ pub struct Controller {
     options: ControllerOptions,
     endpoint: Endpoint,
     link: Link,
+    bridge: BridgeLink,
     stage: Stage,
     random: Random,
     history: History,
@@ -62,6 +64,7 @@ impl Controller {
         station: &Station,
     ) -> Role {
         let (engine, link) = link(station.mac, State::Waiting);
+        let (switch, bridge) = bridge::start(&device.bridge.for_peer(0), station, Some(engine));
         let mut controller = Self {
             station: station.clone(),
             device,
@@ -69,13 +72,14 @@ impl Controller {
             options,
             endpoint: Endpoint::new(station),
             link,
+            bridge,
             stage: Stage::Off,
             random: Random::new(station),
             history: History::default(),
             alarms_received: 0,
         };
         controller.search_from(Instant::default());
-        Role { cyclic: Box::new(engine), control: Box::new(controller) }
+        Role { cyclic: Box::new(switch), control: Box::new(controller) }
     }
 
     /// Gives the connection that this ends, if there was one.
@@ -225,6 +229,7 @@ impl ControlRole for Controller {
     ) -> Result<(), DropReason> {
         match (&self.stage, frame.header.ethertype) {
             (Stage::Off, _) => Err(DropReason::Unexpected),
+            (_, lldp::ETHERTYPE) => self.bridge.on_lldp(frame, cx),
             (_, ETHERTYPE) => self.on_profinet(frame.header.source, frame.payload, cx),
             _ => self.on_ip(frame, cx),
         }
@@ -249,7 +254,9 @@ impl ControlRole for Controller {
             }
         };
         self.link.flush();
-        deadline
+        let introduction =
+            Introduction { name: terms::CONTROLLER_NAME, ip: None, name_in_port_id: true };
+        deadline.min(self.bridge.poll(introduction, cx))
     }
 
     fn status(&self) -> RoleStatus {
@@ -263,7 +270,10 @@ impl ControlRole for Controller {
             ready = false;
         }
         let peers = vec![self.history.peer_status(&self.device.station_name, state)];
-        RoleStatus { state: state.word(), ready, details, peers, figures: Vec::new() }
+        let mut status =
+            RoleStatus { state: state.word(), ready, details, peers, figures: Vec::new() };
+        self.bridge.describe(&mut status);
+        status
     }
 
     fn shut_down(&mut self, cx: &mut ControlContext<'_>) {
@@ -277,9 +287,11 @@ impl ControlRole for Controller {
         match disturbance {
             Disturbance::PowerOff { peer: 0 } => {
                 self.enter(Stage::Off);
+                self.bridge.set_powered(false);
                 self.endpoint = Endpoint::new(&self.station);
             }
             Disturbance::PowerOn { peer: 0 } if matches!(self.stage, Stage::Off) => {
+                self.bridge.set_powered(true);
                 self.search_from(cx.now);
             }
             Disturbance::PowerOff { .. } | Disturbance::PowerOn { .. } => {}

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::net::MacAddress;
-use crate::profinet::catalog::{ACCESS_POINT_SLOT, Catalog, INTERFACE, PORT, Submodule};
+use crate::profinet::catalog::{ACCESS_POINT_SLOT, Catalog, INTERFACE, Submodule, port};
 use crate::profinet::control::random::Random;
 use crate::profinet::settings::DeviceSettings;
 use crate::profinet::wire::codec::Writer;
@@ -17,7 +17,7 @@ use crate::profinet::wire::record::{RecordHeader, block_type, index, multiple_wr
 use crate::profinet::wire::uuid::Uuid;
 use crate::profinet::wire::{ETHERTYPE, alarm};
 
-const STATION_NAME: &str = "cyclegate-plc";
+pub const CONTROLLER_NAME: &str = "cyclegate-plc";
 /// Rides out the stalls of a host that is not tuned for real time.
 const DATA_HOLD_TIME: Duration = Duration::from_millis(200);
 const MIN_DATA_HOLD_FACTOR: u16 = 3;
@@ -55,7 +55,7 @@ pub fn connect_request(
         properties: ar_properties::ACTIVE | ar_properties::PARAMETERS_FROM_CONTROLLER | start_up,
         activity_timeout_factor: ACTIVITY_TIMEOUT_FACTOR,
         udp_port: ETHERTYPE,
-        station_name: STATION_NAME.into(),
+        station_name: CONTROLLER_NAME.into(),
     };
     let alarm_cr = AlarmCr {
         kind: 1,
@@ -149,7 +149,7 @@ fn expected_module(submodules: &[Submodule]) -> ExpectedModule {
 /// Asks for no checks on the port. A controller of the advanced start-up also sets how the
 /// interface names itself, and sends both in one call.
 pub fn parameters(ar: Uuid, options: ControllerOptions) -> Vec<u8> {
-    const STATION_NAME_IN_PORT_ID: u32 = 1;
+    pub const CONTROLLER_NAME_IN_PORT_ID: u32 = 1;
     let write = |sequence, subslot, index, data: &mut Writer| {
         let header = RecordHeader {
             sequence,
@@ -161,15 +161,16 @@ pub fn parameters(ar: Uuid, options: ControllerOptions) -> Vec<u8> {
         };
         header.write_request(&data.finish())
     };
+    let first_port = port(0).0;
     let (mut port, mut interface) = (Writer::default(), Writer::default());
     port.block(block_type::PORT_DATA_CHECK, |body| {
-        body.align(4).u16(ACCESS_POINT_SLOT).u16(PORT.0)
+        body.align(4).u16(ACCESS_POINT_SLOT).u16(first_port)
     });
-    let port = write(1, PORT.0, index::PORT_DATA_CHECK, &mut port);
+    let port = write(1, first_port, index::PORT_DATA_CHECK, &mut port);
     if !options.advanced_start_up {
         return port;
     }
     interface
-        .block(block_type::INTERFACE_ADJUST, |body| body.align(4).u32(STATION_NAME_IN_PORT_ID));
+        .block(block_type::INTERFACE_ADJUST, |body| body.align(4).u32(CONTROLLER_NAME_IN_PORT_ID));
     multiple_write(ar, &[port, write(2, INTERFACE.0, index::INTERFACE_ADJUST, &mut interface)])
 }

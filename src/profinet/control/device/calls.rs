@@ -108,6 +108,7 @@ impl Device {
             vendor_id: self.settings.vendor_id,
             identity: &self.discovery.identity,
             catalog: &self.catalog,
+            bridge: &self.bridge,
             relation: self.relation.as_ref(),
         };
         Ok(match records.read(&header) {

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use super::identity::Identity;
 use crate::net::{DropReason, EthernetFrame, MacAddress};
+use crate::profinet::bridge::BridgeLink;
 use crate::profinet::control::history::LogRation;
 use crate::profinet::settings::DeviceSettings;
 use crate::profinet::wire::codec::{Reader, Truncated};
@@ -63,6 +64,7 @@ impl Discovery {
         frame: &EthernetFrame<'_>,
         request: Pdu<'_>,
         connected: bool,
+        bridge: &BridgeLink,
         cx: &mut ControlContext<'_>,
     ) -> Result<(), DropReason> {
         let source = frame.header.source;
@@ -73,7 +75,7 @@ impl Discovery {
         let unicast = frame.header.destination == self.mac;
         let data = match request.service {
             _ if request.is_response => return Err(DropReason::Unexpected),
-            Service::Identify => self.identify(&request)?,
+            Service::Identify => self.identify(&request, bridge)?,
             _ if is_held || !unicast => return Err(DropReason::Unexpected),
             Service::Get => self.get(&request)?,
             Service::Set => self.set(&request, connected, cx)?,
@@ -120,7 +122,8 @@ impl Discovery {
             option::ROLE => vec![IO_DEVICE_ROLE, 0],
             option::INSTANCE => vec![0, 1],
             option::OPTIONS => {
-                let all = [option::MAC].into_iter().chain(IDENTIFIED_BY).chain(CONTROLS);
+                let all =
+                    [option::MAC, option::ALIAS].into_iter().chain(IDENTIFIED_BY).chain(CONTROLS);
                 all.flat_map(u16::to_be_bytes).collect()
             }
             other => return Err(unsupported(other)),
@@ -135,25 +138,29 @@ impl Discovery {
         }
     }
 
-    fn identify(&self, request: &Pdu<'_>) -> Result<Vec<u8>, DropReason> {
+    fn identify(&self, request: &Pdu<'_>, bridge: &BridgeLink) -> Result<Vec<u8>, DropReason> {
         let filters = request.blocks()?;
         if filters.is_empty() || request.delay_factor > dcp::MAX_DELAY_FACTOR {
             return Err(DropReason::Malformed);
         }
         let matches = |&(filter, value): &(u16, &[u8])| match filter {
             option::ALL => true,
+            // How a controller finds a device that replaces another: by its place in the line.
+            option::ALIAS => bridge.ports().flat_map(|port| port.neighbours).any(|neighbour| {
+                let alias = format!("{}.{}", neighbour.port_name, neighbour.station_name);
+                value.eq_ignore_ascii_case(alias.as_bytes())
+            }),
             option::NAME => value.eq_ignore_ascii_case(self.identity.name.as_bytes()),
             _ => self.value(filter).is_ok_and(|own| own == value),
         };
         if !filters.iter().all(matches) {
             return Err(DropReason::NotForUs);
         }
-        let mac = filters.iter().any(|(filter, _)| *filter == option::MAC).then_some(option::MAC);
-        Ok(IDENTIFIED_BY
-            .into_iter()
-            .chain(mac)
-            .flat_map(|each| self.response_block(each))
-            .collect())
+        let asked = |wanted| filters.iter().find(move |(filter, _)| *filter == wanted);
+        let options = IDENTIFIED_BY.into_iter().chain(asked(option::MAC).map(|_| option::MAC));
+        let alias =
+            asked(option::ALIAS).map(|(_, alias)| dcp::block(option::ALIAS, Some(0), alias));
+        Ok(options.map(|each| self.response_block(each)).chain(alias).flatten().collect())
     }
 
     fn get(&self, request: &Pdu<'_>) -> Result<Vec<u8>, DropReason> {

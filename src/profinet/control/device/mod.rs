@@ -5,6 +5,7 @@ mod checks;
 mod connect;
 mod discovery;
 mod identity;
+mod physical;
 mod records;
 mod relation;
 
@@ -16,15 +17,17 @@ use super::history::{History, LogRation};
 use super::random::Random;
 use super::rpc::{Arrival, Endpoint};
 use crate::net::{DropReason, EthernetFrame, MacAddress};
-use crate::profinet::catalog::Catalog;
+use crate::profinet::bridge::{self, BridgeLink, Introduction};
+use crate::profinet::catalog::{Catalog, INTERFACE};
 use crate::profinet::cyclic::{Link, link};
 use crate::profinet::layout::CONTROLLER;
 use crate::profinet::settings::DeviceSettings;
 use crate::profinet::state::State;
 use crate::profinet::wire::alarm::Priority;
 use crate::profinet::wire::connect::OUTPUT;
+use crate::profinet::wire::record::index;
 use crate::profinet::wire::status::{AbortReason, Fault, Status};
-use crate::profinet::wire::{ETHERTYPE, dcp, split_frame_id};
+use crate::profinet::wire::{ETHERTYPE, dcp, lldp, split_frame_id};
 use crate::role::{ControlContext, ControlRole, Role, RoleStatus, Station};
 use crate::settings::show_duration;
 use crate::time::Instant;
@@ -39,6 +42,9 @@ pub struct Device {
     discovery: Discovery,
     endpoint: Endpoint,
     link: Link,
+    bridge: BridgeLink,
+    /// As the last controller set it up.
+    name_in_port_id: bool,
     relation: Option<Relation>,
     random: Random,
     history: History,
@@ -56,6 +62,7 @@ impl Device {
     ) -> Result<Role, String> {
         let identity = Identity::restore(&settings, station.stored.as_ref())?;
         let (engine, link) = link(station.mac, identity.idle_state());
+        let (switch, bridge) = bridge::start(&settings.bridge, station, Some(engine));
         let device = Self {
             mac: station.mac,
             discovery: Discovery::new(station.mac, &settings, identity),
@@ -63,6 +70,8 @@ impl Device {
             catalog,
             endpoint: Endpoint::new(station),
             link,
+            bridge,
+            name_in_port_id: false,
             relation: None,
             random: Random::new(station),
             history: History::default(),
@@ -70,7 +79,7 @@ impl Device {
             logged_state: None,
             is_shut_down: false,
         };
-        Ok(Role { cyclic: Box::new(engine), control: Box::new(device) })
+        Ok(Role { cyclic: Box::new(switch), control: Box::new(device) })
     }
 
     /// Ends the relation and tells the controller why.
@@ -151,6 +160,22 @@ impl Device {
         self.link.mode.idle = self.discovery.identity.idle_state();
     }
 
+    fn poll_bridge(&mut self, cx: &mut ControlContext<'_>) -> Instant {
+        let parameters = self.relation.as_ref().map(|relation| &relation.parameters);
+        if let Some(record) =
+            parameters.and_then(|all| all.get(&(INTERFACE.0, index::INTERFACE_ADJUST)))
+        {
+            self.name_in_port_id = physical::wants_name_in_port_id(record);
+        }
+        let Identity { name, ip, .. } = &self.discovery.identity;
+        let introduction = Introduction {
+            name,
+            ip: ip.map(|ip| ip.address()),
+            name_in_port_id: self.name_in_port_id,
+        };
+        self.bridge.poll(introduction, cx)
+    }
+
     fn log_start(&self) {
         let (identity, settings) = (&self.discovery.identity, &self.settings);
         tracing::info!(
@@ -193,8 +218,10 @@ impl ControlRole for Device {
             return Err(DropReason::Unexpected);
         }
         self.apply_identity(cx);
-        if frame.header.ethertype != ETHERTYPE {
-            return self.on_ip(frame, cx);
+        match frame.header.ethertype {
+            ETHERTYPE => {}
+            lldp::ETHERTYPE => return self.bridge.on_lldp(frame, cx),
+            _ => return self.on_ip(frame, cx),
         }
         let (frame_id, pdu) = split_frame_id(frame.payload)?;
         match Priority::of_frame(frame_id) {
@@ -203,6 +230,7 @@ impl ControlRole for Device {
                 frame,
                 dcp::Pdu::parse(frame_id, pdu)?,
                 self.relation.is_some(),
+                &self.bridge,
                 cx,
             ),
         }
@@ -214,7 +242,7 @@ impl ControlRole for Device {
         }
         self.apply_identity(cx);
         self.take_events();
-        let mut deadline = self.discovery.poll(cx);
+        let mut deadline = self.discovery.poll(cx).min(self.poll_bridge(cx));
         if let Some(relation) = &mut self.relation {
             match relation.poll(&self.catalog, &self.endpoint, &self.link, cx) {
                 Ok(due) => deadline = deadline.min(due),
@@ -248,17 +276,20 @@ impl ControlRole for Device {
             }
         }
         let peers = vec![self.history.peer_status(CONTROLLER, state)];
-        RoleStatus {
+        let mut status = RoleStatus {
             state: state.word(),
             ready: state == State::Running && modules_agree,
             details,
             peers,
             figures: Vec::new(),
-        }
+        };
+        self.bridge.describe(&mut status);
+        status
     }
 
     fn shut_down(&mut self, cx: &mut ControlContext<'_>) {
         self.is_shut_down = true;
+        self.bridge.shut_down(cx);
         self.close(Status::abort(AbortReason::Deactivated), cx);
         self.link.flush();
     }

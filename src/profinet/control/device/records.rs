@@ -1,10 +1,12 @@
 //! The records that can be read and written (5.2.3.4).
 
 use super::identity::Identity;
+use super::physical;
 use super::relation::{Phase, Relation};
 use crate::net::MacAddress;
+use crate::profinet::bridge::BridgeLink;
 use crate::profinet::catalog::{
-    ACCESS_POINT_IDENT, ACCESS_POINT_SLOT, Catalog, INTERFACE, MAIN, PORT,
+    ACCESS_POINT_IDENT, ACCESS_POINT_SLOT, Catalog, INTERFACE, MAIN, port,
 };
 use crate::profinet::product;
 use crate::profinet::wire::codec::{Reader, Writer};
@@ -13,12 +15,19 @@ use crate::profinet::wire::dcp::IpSuite;
 use crate::profinet::wire::record::{RecordHeader, block_type, index};
 use crate::profinet::wire::status::RecordError;
 
-/// What a controller sets up on the interface and the port: index, subslot and block type.
-const PARAMETERS: [(u16, u16, u16); 3] = [
-    (index::INTERFACE_ADJUST, INTERFACE.0, block_type::INTERFACE_ADJUST),
-    (index::PORT_DATA_CHECK, PORT.0, block_type::PORT_DATA_CHECK),
-    (index::PORT_DATA_ADJUST, PORT.0, block_type::PORT_DATA_ADJUST),
-];
+/// The block type of a record with which a controller sets up the interface or a port.
+fn parameter_block(header: &RecordHeader) -> Option<u16> {
+    let is_port = header.subslot > INTERFACE.0;
+    match header.index {
+        _ if header.slot != ACCESS_POINT_SLOT => None,
+        index::INTERFACE_ADJUST if header.subslot == INTERFACE.0 => {
+            Some(block_type::INTERFACE_ADJUST)
+        }
+        index::PORT_DATA_CHECK if is_port => Some(block_type::PORT_DATA_CHECK),
+        index::PORT_DATA_ADJUST if is_port => Some(block_type::PORT_DATA_ADJUST),
+        _ => None,
+    }
+}
 
 /// A submodule as identification records list it.
 #[derive(Clone, Copy)]
@@ -74,6 +83,7 @@ pub struct Records<'a> {
     pub vendor_id: u16,
     pub identity: &'a Identity,
     pub catalog: &'a Catalog,
+    pub bridge: &'a BridgeLink,
     pub relation: Option<&'a Relation>,
 }
 
@@ -88,6 +98,7 @@ impl Records<'_> {
             return Err(RecordError::AccessDenied);
         }
         let is_at = |subslot| (header.slot, header.subslot) == (ACCESS_POINT_SLOT, subslot);
+        let mut ports = (0..).map(|index| port(index).0).zip(self.bridge.ports());
         let mut record = Writer::default();
         match header.index {
             0x8000 | 0xC000 | 0xE000 => {
@@ -121,22 +132,26 @@ impl Records<'_> {
                 }))
             }
             index::INTERFACE_DATA_REAL if is_at(INTERFACE.0) => self.interface(&mut record),
-            index::PORT_DATA_REAL if is_at(PORT.0) => port(&mut record),
+            index::PORT_DATA_REAL => {
+                let (subslot, facts) =
+                    ports.find(|(subslot, _)| is_at(*subslot)).ok_or(RecordError::InvalidIndex)?;
+                physical::port(&mut record, subslot, &facts)
+            }
             index::PHYSICAL_DEVICE_REAL => {
                 record.block(block_type::MULTIPLE, |body| {
                     self.interface(of_subslot(body, INTERFACE.0))
                 });
-                record.block(block_type::MULTIPLE, |body| port(of_subslot(body, PORT.0)))
+                ports.fold(&mut record, |record, (subslot, facts)| {
+                    record.block(block_type::MULTIPLE, |body| {
+                        physical::port(of_subslot(body, subslot), subslot, &facts)
+                    })
+                })
             }
-            index
-                if PARAMETERS
-                    .iter()
-                    .any(|&(known, subslot, _)| known == index && is_at(subslot)) =>
-            {
-                let written = self.relation.iter().flat_map(|relation| &relation.parameters);
-                written
-                    .filter(|(known, _)| *known == index)
-                    .fold(&mut record, |record, (_, data)| record.bytes(data))
+            index if parameter_block(header).is_some() => {
+                let written = self
+                    .relation
+                    .and_then(|relation| relation.parameters.get(&(header.subslot, index)));
+                record.bytes(written.map_or(&[], Vec::as_slice))
             }
             index if index == index::TRIGGER || is_diagnosis(index) => &mut record,
             _ => return Err(RecordError::InvalidIndex),
@@ -185,23 +200,6 @@ impl Records<'_> {
     }
 }
 
-/// The link is up, or nobody could ask. Its neighbours, speed and medium are unknown.
-fn port(record: &mut Writer) -> &mut Writer {
-    const NAME: &[u8] = b"port-001";
-    const LINK_UP: u16 = 0x0001;
-    record.block(block_type::PORT_DATA_REAL, |body| {
-        let (peers, mau_type, boundaries, medium) = (0, 0, [0; 8], 0);
-        body.align(4)
-            .u16(ACCESS_POINT_SLOT)
-            .u16(PORT.0)
-            .u8(NAME.len() as u8)
-            .bytes(NAME)
-            .u8(peers)
-            .align(4);
-        body.u16(mau_type).align(4).bytes(&boundaries).u16(LINK_UP).align(4).u32(medium)
-    })
-}
-
 fn of_subslot(body: &mut Writer, subslot: u16) -> &mut Writer {
     body.align(4).u32(0).u16(ACCESS_POINT_SLOT).u16(subslot)
 }
@@ -233,8 +231,8 @@ fn list<'w>(body: &'w mut Writer, listed: &[Listed]) -> &'w mut Writer {
     })
 }
 
-/// The parameters concern LLDP and the link's set-up, which are not ours to do. They are checked
-/// for form and kept, as a PLC that has one refused does not start the device.
+/// The parameters are checked for form and kept, as a PLC that has one refused does not start the
+/// device. Only that of the interface has an effect.
 pub fn write(
     relation: &mut Relation,
     catalog: &Catalog,
@@ -245,11 +243,7 @@ pub fn write(
         return Err(RecordError::StateConflict);
     }
     Scope::of(header, catalog)?;
-    let target = (header.index, header.slot, header.subslot);
-    let known = PARAMETERS
-        .iter()
-        .find(|&&(index, subslot, _)| (index, ACCESS_POINT_SLOT, subslot) == target);
-    let Some(&(index, _, kind)) = known else {
+    let Some(kind) = parameter_block(header) else {
         return Err(if header.index == index::IM0 {
             RecordError::AccessDenied
         } else {
@@ -262,7 +256,6 @@ pub fn write(
     if (block.kind, block.version[0]) != (kind, 1) {
         return Err(RecordError::InvalidParameter);
     }
-    relation.parameters.retain(|(written, _)| *written != index);
-    relation.parameters.push((index, data.to_vec()));
+    relation.parameters.insert((header.subslot, header.index), data.to_vec());
     Ok(())
 }

@@ -1,5 +1,6 @@
 //! One application relation, from its Connect to its end (5.6.3.2, 5.6.3.7).
 
+use std::collections::BTreeMap;
 use std::collections::VecDeque;
 use std::time::Duration;
 
@@ -39,7 +40,7 @@ pub struct Relation {
     pub phase: Phase,
     pub alarms: AlarmChannel,
     /// The records that the controller wrote, by index. Only a few can be written.
-    pub parameters: Vec<(u16, Vec<u8>)>,
+    pub parameters: BTreeMap<(u16, u16), Vec<u8>>,
     client: Client,
     start_up_deadline: Instant,
     /// The submodules whose return the controller has yet to hear of, each at most once.
@@ -60,7 +61,7 @@ impl Relation {
             differences: None,
             phase: Phase::Parameters,
             alarms,
-            parameters: Vec::new(),
+            parameters: BTreeMap::new(),
             client,
             start_up_deadline: now,
             returned: VecDeque::new(),

@@ -1,0 +1,18 @@
+//! The bridge between a station's ports (4.12, 4.13). Every role runs behind one, even with a
+//! single port, and a relay is a bridge alone.
+
+mod addresses;
+mod cutter;
+mod egress;
+mod link;
+mod neighbours;
+mod periods;
+mod reassembly;
+mod settings;
+mod switch;
+
+pub use egress::Egress;
+pub use link::{BridgeLink, Introduction, PortFacts, start};
+pub use settings::BridgeSettings;
+
+pub const MAX_PORTS: usize = 2;

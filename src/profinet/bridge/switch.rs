@@ -1,0 +1,316 @@
+//! The bridge's data plane half: it sorts each frame (DEMUX, 4.13.5.2) and passes it on.
+
+use std::collections::VecDeque;
+
+use super::MAX_PORTS;
+use super::addresses::{LearntAddresses, is_filtered};
+use super::egress::Egress;
+use super::link::{Command, Counts, Rings};
+use super::reassembly::Reassembly;
+use crate::net::ethernet::EthernetHeader;
+use crate::net::{DropReason, EthernetFrame, MacAddress};
+use crate::port::Frame;
+use crate::profinet::cyclic::Engine;
+use crate::profinet::ptcp::{self, Ptcp};
+use crate::profinet::state::{STATUS_BLOCK, State};
+use crate::profinet::wire::{self, cyclic, fragment, lldp};
+use crate::role::{CyclicContext, CyclicRole, Verdict};
+use crate::time::Instant;
+
+/// More than the station's own role sends in one turn.
+const MAX_OWN_FRAMES: usize = 16;
+
+pub struct Switch {
+    mac: MacAddress,
+    ports: Vec<Egress>,
+    reassemblies: Vec<Reassembly>,
+    links_up: [bool; MAX_PORTS],
+    learnt: LearntAddresses,
+    /// The station's own provider and consumer. A relay has none.
+    engine: Option<Engine>,
+    own_frames: VecDeque<Frame>,
+    ptcp: Ptcp,
+    rings: Rings,
+    relayed: u64,
+    /// What the control half was last told.
+    told: Counts,
+    /// What a relay's status signals last showed.
+    shown: Option<State>,
+    is_powered: bool,
+}
+
+/// What the bridge needs to know of a frame.
+#[derive(Clone, Copy)]
+struct Sorted {
+    header: EthernetHeader,
+    /// Of a PROFINET frame.
+    frame_id: Option<u16>,
+}
+
+impl Sorted {
+    #[inline]
+    fn of(frame: &[u8]) -> Result<Self, DropReason> {
+        let EthernetFrame { header, payload } = EthernetFrame::parse(frame)?;
+        let frame_id = match header.ethertype {
+            wire::ETHERTYPE => Some(wire::split_frame_id(payload)?.0),
+            _ => None,
+        };
+        Ok(Self { header, frame_id })
+    }
+
+    fn is_fragment(&self) -> bool {
+        self.frame_id.is_some_and(|id| fragment::FRAME_IDS.contains(&id))
+    }
+}
+
+impl Switch {
+    pub(super) fn new(
+        mac: MacAddress,
+        ports: usize,
+        engine: Option<Engine>,
+        ptcp: Ptcp,
+        rings: Rings,
+    ) -> Self {
+        Self {
+            mac,
+            ports: (0..ports).map(Egress::new).collect(),
+            reassemblies: (0..ports).map(|_| Reassembly::default()).collect(),
+            links_up: [true; MAX_PORTS],
+            learnt: LearntAddresses::new(),
+            engine,
+            own_frames: VecDeque::with_capacity(MAX_OWN_FRAMES),
+            ptcp,
+            rings,
+            relayed: 0,
+            told: Counts::default(),
+            shown: None,
+            is_powered: true,
+        }
+    }
+
+    /// Takes a whole frame that arrived on `port`.
+    #[inline]
+    fn sort(&mut self, frame: Frame, sorted: Sorted, port: usize, cx: &mut CyclicContext<'_>) {
+        let Sorted { header, frame_id } = sorted;
+        match frame_id {
+            // It has been round a loop (4.12.1).
+            _ if header.source == self.mac => {
+                cx.dispose(frame, Verdict::Drop(DropReason::Unexpected))
+            }
+            Some(ptcp::ANNOUNCE_FRAME_ID) => {
+                if let Some(copy) = cx.duplicate(&frame) {
+                    self.ptcp.on_frame(copy, &mut self.ports, cx);
+                }
+                match self.onward_port(header.destination, port, cx) {
+                    Some(onward) => self.relay(frame, sorted, onward, cx),
+                    None => cx.dispose(frame, Verdict::Consumed),
+                }
+            }
+            Some(id) if ptcp::is_ptcp(id) => self.ptcp.on_frame(frame, &mut self.ports, cx),
+            None if header.ethertype == lldp::ETHERTYPE
+                && header.destination == lldp::NEAREST_BRIDGE =>
+            {
+                cx.dispose(frame, Verdict::ToControl);
+            }
+            _ => self.bridge(frame, sorted, port, cx),
+        }
+    }
+
+    /// An ordinary frame is for this station, for the other port, or for both (IEEE 802.1D).
+    #[inline]
+    fn bridge(&mut self, frame: Frame, sorted: Sorted, port: usize, cx: &mut CyclicContext<'_>) {
+        let EthernetHeader { destination, source, .. } = sorted.header;
+        if self.ports.len() > 1 && !source.is_multicast() {
+            self.learnt.learn(source, port, cx.now);
+        }
+        let verdict = match EthernetFrame::parse(&frame) {
+            Ok(parsed) if destination == self.mac || destination.is_multicast() => {
+                self.on_frame(&parsed, cx)
+            }
+            _ => Verdict::Drop(DropReason::NotForUs),
+        };
+        let Some(onward) = self.onward_port(destination, port, cx) else {
+            return cx.dispose(frame, verdict);
+        };
+        // The copy stays here, and the frame itself travels on.
+        if matches!(verdict, Verdict::ToControl | Verdict::ToControlUrgently)
+            && let Some(copy) = cx.duplicate(&frame)
+        {
+            cx.dispose(copy, verdict);
+        }
+        self.relay(frame, sorted, onward, cx);
+    }
+
+    #[inline]
+    fn onward_port(
+        &self,
+        destination: MacAddress,
+        arrival: usize,
+        cx: &CyclicContext<'_>,
+    ) -> Option<usize> {
+        let other = 1 - arrival;
+        if other >= self.ports.len() || destination == self.mac || !cx.link(other).up {
+            return None;
+        }
+        let stays = match destination.is_multicast() {
+            true => is_filtered(destination),
+            false => self.learnt.port_of(destination, cx.now) == Some(arrival),
+        };
+        (!stays).then_some(other)
+    }
+
+    #[inline]
+    fn relay(&mut self, frame: Frame, sorted: Sorted, port: usize, cx: &mut CyclicContext<'_>) {
+        self.relayed += 1;
+        self.queue(frame, sorted, port, cx);
+    }
+
+    #[inline]
+    fn queue(&mut self, frame: Frame, sorted: Sorted, port: usize, cx: &mut CyclicContext<'_>) {
+        if sorted.header.ethertype == lldp::ETHERTYPE || sorted.frame_id.is_some_and(ptcp::is_ptcp)
+        {
+            return self.ports[port].push_control(frame, cx);
+        }
+        // Annex O: frames of classes 1 and 2 are never cut.
+        let is_cyclic = sorted.frame_id.is_some_and(|id| cyclic::FRAME_IDS.contains(&id));
+        self.ports[port].push(frame, sorted.header.tag, !is_cyclic, cx);
+    }
+
+    /// Sends a frame of this station to the port that it names, or to wherever its destination is.
+    fn originate(&mut self, frame: Frame, cx: &mut CyclicContext<'_>) {
+        let sorted = match Sorted::of(&frame) {
+            Ok(sorted) if self.is_powered => sorted,
+            _ => return cx.dispose(frame, Verdict::Consumed),
+        };
+        let known = match self.ports.len() {
+            1 => Some(0),
+            _ => frame
+                .port
+                .map(usize::from)
+                .or(self.learnt.port_of(sorted.header.destination, cx.now)),
+        };
+        let port = match (known, self.links_up) {
+            (Some(port), _) => port,
+            (None, [true, true]) => {
+                if let Some(copy) = cx.duplicate(&frame) {
+                    self.queue(copy, sorted, 1, cx);
+                }
+                0
+            }
+            (None, [_, second]) => usize::from(second),
+        };
+        self.queue(frame, sorted, port, cx);
+    }
+
+    fn obey(&mut self, command: Command, cx: &mut CyclicContext<'_>) {
+        for (port, cutting) in self.ports.iter_mut().zip(command.cutting) {
+            port.cutting = cutting;
+        }
+        if std::mem::replace(&mut self.is_powered, command.is_powered) && !command.is_powered {
+            self.ptcp.forget();
+            self.learnt.forget_all();
+            self.ports.iter_mut().for_each(|port| port.discard_all(cx));
+        }
+    }
+
+    fn watch_links(&mut self, cx: &mut CyclicContext<'_>) {
+        for (port, reassembly) in self.reassemblies.iter_mut().enumerate() {
+            let is_up = cx.link(port).up;
+            if std::mem::replace(&mut self.links_up[port], is_up) != is_up {
+                self.learnt.forget_all();
+                reassembly.discard_all(cx);
+            }
+        }
+    }
+
+    /// Runs PTCP and the ports until neither has more for the other.
+    fn send(&mut self, cx: &mut CyclicContext<'_>) -> Instant {
+        loop {
+            let mut deadline = self.ptcp.poll(&mut self.ports, cx);
+            let (timebase, mut has_timed) = (self.ptcp.timebase(), false);
+            cx.publish_timebase(timebase);
+            for port in &mut self.ports {
+                let before_timed = |frame: &mut Frame, tag, departure| {
+                    has_timed = true;
+                    self.ptcp.before_departure(frame, tag, departure);
+                };
+                deadline = deadline.min(port.drain(timebase, before_timed, cx));
+            }
+            if !has_timed {
+                return deadline;
+            }
+        }
+    }
+
+    fn tell(&mut self, cx: &mut CyclicContext<'_>) {
+        if self.rings.counts.is_empty() {
+            let mut counts = Counts { relayed: self.relayed, ..Counts::default() };
+            for (port, (egress, reassembly)) in
+                self.ports.iter().zip(&self.reassemblies).enumerate()
+            {
+                counts.ports[port] = (egress.counts, reassembly.counts);
+            }
+            if counts != self.told && self.rings.counts.push(counts).is_ok() {
+                self.told = counts;
+            }
+        }
+        if self.engine.is_none() {
+            let links_up = self.links_up[..self.ports.len()].iter().all(|up| *up);
+            let state =
+                State::of_relay(links_up, self.rings.wants_sync && self.ptcp.timebase().is_none());
+            if self.shown.replace(state) != Some(state) {
+                cx.signals.deliver(STATUS_BLOCK, &state.status_block());
+            }
+        }
+    }
+}
+
+impl CyclicRole for Switch {
+    /// Sees the frames that may be for this station itself.
+    #[inline]
+    fn on_frame(&mut self, frame: &EthernetFrame<'_>, cx: &mut CyclicContext<'_>) -> Verdict {
+        let engine = self.engine.as_mut();
+        engine.map_or(Verdict::Drop(DropReason::NotForUs), |engine| engine.on_frame(frame, cx))
+    }
+
+    fn take_frame(&mut self, frame: Frame, cx: &mut CyclicContext<'_>) {
+        let port = frame.port.map_or(0, usize::from);
+        match Sorted::of(&frame) {
+            Err(reason) => cx.dispose(frame, Verdict::Drop(reason)),
+            Ok(_) if !self.is_powered => cx.dispose(frame, Verdict::Consumed),
+            Ok(sorted) if !sorted.is_fragment() => self.sort(frame, sorted, port, cx),
+            Ok(_) => {
+                let Some(whole) = self.reassemblies[port].take(frame, cx) else { return };
+                match Sorted::of(&whole) {
+                    Ok(sorted) if !sorted.is_fragment() => self.sort(whole, sorted, port, cx),
+                    _ => cx.dispose(whole, Verdict::Drop(DropReason::Malformed)),
+                }
+            }
+        }
+    }
+
+    fn send_for_control(&mut self, frame: Frame, cx: &mut CyclicContext<'_>) {
+        self.originate(frame, cx);
+    }
+
+    fn poll(&mut self, cx: &mut CyclicContext<'_>) -> Instant {
+        while let Some(command) = self.rings.commands.pop() {
+            self.obey(command, cx);
+        }
+        self.watch_links(cx);
+        let mut deadline = Instant::NEVER;
+        if let Some(engine) = &mut self.engine {
+            deadline = cx.diverted(&mut self.own_frames, |cx| engine.poll(cx));
+            while let Some(frame) = self.own_frames.pop_front() {
+                self.originate(frame, cx);
+            }
+        }
+        if self.is_powered {
+            deadline = deadline.min(self.send(cx));
+        } else {
+            cx.publish_timebase(None);
+        }
+        self.tell(cx);
+        deadline
+    }
+}
