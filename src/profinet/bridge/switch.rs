@@ -202,14 +202,14 @@ impl Switch {
         self.queue(frame, sorted, port, cx);
     }
 
-    fn obey(&mut self, command: Command, cx: &mut CyclicContext<'_>) {
-        for (port, cutting) in self.ports.iter_mut().zip(command.cutting) {
-            port.cutting = cutting;
-        }
-        if std::mem::replace(&mut self.is_powered, command.is_powered) && !command.is_powered {
-            self.ptcp.forget();
-            self.learnt.forget_all();
-            self.ports.iter_mut().for_each(|port| port.discard_all(cx));
+    fn take_commands(&mut self, cx: &mut CyclicContext<'_>) {
+        while let Some(Command { cutting, is_powered }) = self.rings.commands.pop() {
+            self.ports.iter_mut().zip(cutting).for_each(|(port, cutting)| port.cutting = cutting);
+            if std::mem::replace(&mut self.is_powered, is_powered) && !is_powered {
+                self.ptcp.forget();
+                self.learnt.forget_all();
+                self.ports.iter_mut().for_each(|port| port.discard_all(cx));
+            }
         }
     }
 
@@ -290,13 +290,13 @@ impl CyclicRole for Switch {
     }
 
     fn send_for_control(&mut self, frame: Frame, cx: &mut CyclicContext<'_>) {
+        // They were given before the frame was.
+        self.take_commands(cx);
         self.originate(frame, cx);
     }
 
     fn poll(&mut self, cx: &mut CyclicContext<'_>) -> Instant {
-        while let Some(command) = self.rings.commands.pop() {
-            self.obey(command, cx);
-        }
+        self.take_commands(cx);
         self.watch_links(cx);
         let mut deadline = Instant::NEVER;
         if let Some(engine) = &mut self.engine {
