@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: MIT OR Apache-2.0
 //
 // Hands an interface's frames to the gateway's AF_XDP sockets, and limits those that are not
-// real-time. The host's stack gets nothing. Run build.sh after any change, even to a comment.
+// real-time. The host's stack gets nothing, but for the frames of PTCP that need its time stamps.
+// Run build.sh after any change, even to a comment.
 
 #include <linux/bpf.h>
 
@@ -43,6 +44,7 @@ struct settings {
     __u64 ns_per_frame; // Zero admits none.
     __u64 burst_ns;
     __u64 own_address;
+    __u64 passes_ptcp;
 };
 
 struct counts {
@@ -63,23 +65,31 @@ INLINE __u64 read_16(const __u8 *octets)
     return octets[0] << 8 | octets[1];
 }
 
-INLINE enum class classify(const __u8 *frame, const __u8 *end, __u64 own_address)
+// Sync and delay frames and their follow-ups, as in src/port/packet/selection.rs.
+INLINE int is_ptcp(__u64 frame_id)
+{
+    return frame_id == 0x0020 || frame_id == 0x0080 || frame_id == 0xFF20 ||
+           (frame_id >= 0xFF40 && frame_id <= 0xFF43);
+}
+
+INLINE enum class classify(const __u8 *frame, const __u8 *end, __u64 own_address, int *ptcp)
 {
     // A tagged header and a frame ID. Anything shorter is a runt.
     if (frame + 20 > end)
         return OTHER;
 
     __u64 destination = read_16(frame) << 32 | read_16(frame + 2) << 16 | read_16(frame + 4);
-    // Tested first: no cyclic frame is broadcast, so no EtherType gets a storm past the limit.
-    if (destination == 0xFFFFFFFFFFFF)
-        return BROADCAST;
-
     __u64 ether_type = read_16(frame + 12);
     __u64 frame_id = read_16(frame + 14);
     if (ether_type == ETHER_TYPE_VLAN) {
         ether_type = read_16(frame + 16);
         frame_id = read_16(frame + 18);
     }
+    *ptcp = ether_type == ETHER_TYPE_PROFINET && is_ptcp(frame_id);
+
+    // Tested first: no cyclic frame is broadcast, so no EtherType gets a storm past the limit.
+    if (destination == 0xFFFFFFFFFFFF)
+        return BROADCAST;
     if (ether_type == ETHER_TYPE_POWERLINK || ether_type == ETHER_TYPE_TYPE_22)
         return REAL_TIME;
     if (ether_type == ETHER_TYPE_PROFINET)
@@ -117,7 +127,8 @@ int cyclegate(struct xdp_md *context)
 
     const __u8 *frame = (const __u8 *)(long)context->data;
     const __u8 *end = (const __u8 *)(long)context->data_end;
-    __u32 class = classify(frame, end, port->own_address);
+    int ptcp = 0;
+    __u32 class = classify(frame, end, port->own_address, &ptcp);
     struct counts *count = map_lookup(&counts, &class);
     if (!count)
         return XDP_DROP;
@@ -125,6 +136,10 @@ int cyclegate(struct xdp_md *context)
     if (class != REAL_TIME && !take_token(class, port)) {
         count->limited++;
         return XDP_DROP;
+    }
+    if (ptcp && port->passes_ptcp) {
+        count->passed++;
+        return XDP_PASS;
     }
     if (redirect(&sockets, context->rx_queue_index, XDP_DROP) != XDP_REDIRECT) {
         count->without_socket++;

@@ -57,6 +57,11 @@ impl Backlog {
         self.0.store(work as u8, Ordering::Relaxed);
     }
 
+    /// For a port that has work of its own beside that of the port within it.
+    pub(super) fn add(&self, work: Work) {
+        self.0.fetch_max(work as u8, Ordering::Relaxed);
+    }
+
     fn longest_sleep(&self) -> Duration {
         match self.0.load(Ordering::Relaxed) {
             work if work == Work::Ready as u8 => Duration::ZERO,

@@ -10,6 +10,17 @@ use super::{PortError, sys};
 const ETHTOOL_GET_SETTINGS: u32 = 0x01;
 const ETHTOOL_GET_LINK: u32 = 0x0A;
 const ETHTOOL_GET_CHANNELS: u32 = 0x3C;
+const ETHTOOL_GET_TS_INFO: u32 = 0x41;
+
+/// The time stamps that a driver can take, as the kernel's sets of bits.
+#[derive(Clone, Copy)]
+pub struct StampOffer {
+    pub abilities: u32,
+    /// The number of the card's clock, as in `/dev/ptp0`.
+    pub clock: Option<u32>,
+    pub send_modes: u32,
+    pub receive_filters: u32,
+}
 
 /// Any thread may ask it: its socket stays in the namespace where the interface was found.
 pub struct Interface {
@@ -76,6 +87,23 @@ impl Interface {
         receive_only.saturating_add(combined).max(1)
     }
 
+    pub fn stamp_offer(&self) -> io::Result<StampOffer> {
+        let [abilities, clock, send_modes, _, _, _, receive_filters, ..] =
+            self.ethtool(ETHTOOL_GET_TS_INFO)?;
+        let clock = (clock.cast_signed() >= 0).then_some(clock);
+        Ok(StampOffer { abilities, clock, send_modes, receive_filters })
+    }
+
+    /// The setting is the card's, and outlasts the process.
+    pub fn stamp_all_in_hardware(&self) -> io::Result<()> {
+        let (tx_type, rx_filter) = (libc::HWTSTAMP_TX_ON as _, libc::HWTSTAMP_FILTER_ALL as _);
+        let mut setting = libc::hwtstamp_config { flags: 0, tx_type, rx_filter };
+        let data = (&raw mut setting).cast();
+        self.ask(libc::SIOCSHWTSTAMP, |request| request.ifr_ifru.ifru_data = data)?;
+        // The driver answers with what it has really set.
+        if setting.rx_filter == rx_filter { Ok(()) } else { Err(io::ErrorKind::Unsupported.into()) }
+    }
+
     pub fn bring_up(&self) -> Result<(), PortError> {
         let up = self.flags().map_err(self.failed_to("query"))? | libc::IFF_UP as c_short;
         self.ask(libc::SIOCSIFFLAGS, |request| request.ifr_ifru.ifru_flags = up)
@@ -130,7 +158,7 @@ impl Interface {
         // SAFETY: the command reads and writes one `ifreq`.
         sys::check(unsafe { libc::ioctl(socket, libc::SIOCGIFNAME as _, &raw mut request) })?;
         prepare(&mut request);
-        // SAFETY: so does each command in this file, and the buffer of `ethtool` outlives the call.
+        // SAFETY: so does each command in this file, and what it points to outlives the call.
         sys::check(unsafe { libc::ioctl(socket, command as _, &raw mut request) })?;
         Ok(request)
     }

@@ -12,6 +12,7 @@ mod monitor;
 mod opener;
 mod packet;
 mod pool;
+mod stamping;
 mod stamps;
 mod sys;
 

@@ -2,6 +2,7 @@
 
 use super::af_xdp::{self, Umem};
 use super::interface::Interface;
+use super::stamping::{self, Stamper};
 use super::{FramePool, Port, PortError, PortMonitor, packet};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -58,11 +59,13 @@ impl PortOpener {
         }
         let host_address = found.host_address();
 
+        let stamper = duty.wants_time_stamps.then(|| Stamper::open(&found, self.umem.pool()));
+        let duty = Duty { wants_time_stamps: matches!(stamper, Some(Ok(_))), ..duty };
         let opened = match self.driver {
-            Driver::Packet => packet::open(found, self.umem.pool()),
+            Driver::Packet => packet::open(found, self.umem.pool(), duty),
             Driver::Xdp => af_xdp::open(found, &mut self.umem, self.xdp_object, duty),
             Driver::Auto => af_xdp::open(found, &mut self.umem, self.xdp_object, duty)
-                .or_else(|why_not| self.fall_back(interface, why_not)),
+                .or_else(|why_not| self.fall_back(interface, duty, why_not)),
         }?;
 
         tracing::info!("{interface} is open in {} mode", opened.mode);
@@ -77,15 +80,29 @@ impl PortOpener {
                  sudo ip address flush dev {interface}"
             );
         }
-        Ok(opened)
+        Ok(match stamper {
+            Some(Ok(stamper)) => stamper.join(opened),
+            Some(Err(why_not)) => {
+                tracing::warn!(
+                    "the poll loop takes the time stamps, which is less exact: {why_not}"
+                );
+                opened
+            }
+            None => opened,
+        })
     }
 
-    fn fall_back(&self, interface: &str, why_not: PortError) -> Result<OpenPort, PortError> {
+    fn fall_back(
+        &self,
+        interface: &str,
+        duty: Duty,
+        why_not: PortError,
+    ) -> Result<OpenPort, PortError> {
         // The other program would take the frames first, and may be a gateway that is running.
         if matches!(why_not, PortError::HasXdpProgram { .. } | PortError::QueueInUse { .. }) {
             return Err(why_not);
         }
-        match packet::open(Interface::find(interface)?, self.umem.pool()) {
+        match packet::open(Interface::find(interface)?, self.umem.pool(), duty) {
             Ok(opened) => {
                 tracing::warn!(
                     "{interface} falls back to AF_PACKET, which has no storm limit: {why_not}"
@@ -102,5 +119,6 @@ impl PortOpener {
 /// The most buffers that a port on this interface holds at once, whichever its driver.
 pub fn buffers_needed(interface: &str, duty: Duty) -> usize {
     let queues = Interface::find(interface).map_or(1, |found| found.receive_queues());
-    af_xdp::buffers_needed(queues, duty).max(packet::BUFFERS_NEEDED)
+    let for_stamps = if duty.wants_time_stamps { stamping::BUFFERS_NEEDED } else { 0 };
+    af_xdp::buffers_needed(queues, duty).max(packet::BUFFERS_NEEDED) + for_stamps
 }

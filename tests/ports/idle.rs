@@ -25,19 +25,19 @@ pub fn all() -> Vec<Trial> {
     trials
 }
 
-fn sleeper_of(port: &dyn Port) -> Sleeper {
+pub fn sleeper_of(port: &dyn Port) -> Sleeper {
     Sleeper::new(&[port], &Doorbell::new().unwrap()).unwrap()
 }
 
 #[track_caller]
-fn assert_wakes(sleeper: &mut Sleeper) {
+pub fn assert_wakes(sleeper: &mut Sleeper) {
     let started = Instant::now();
     assert_no_alloc(|| sleeper.sleep(PATIENCE));
     assert!(started.elapsed() < PATIENCE, "it slept to the end");
 }
 
 /// A stall only lengthens a sleep, so it cannot fail this.
-fn rests(sleeper: &mut Sleeper) -> bool {
+pub fn rests(sleeper: &mut Sleeper) -> bool {
     let (started, nap) = (Instant::now(), Duration::from_millis(100));
     sleeper.sleep(nap);
     started.elapsed() >= nap

@@ -9,6 +9,7 @@ mod idle;
 mod lifetime;
 #[path = "../support/needs.rs"]
 mod needs;
+mod stamps;
 
 use assert_no_alloc::AllocDisabler;
 use cyclegate::unstable::port::lab;
@@ -20,7 +21,7 @@ static ALLOCATOR: AllocDisabler = AllocDisabler;
 
 fn main() {
     child::run_if_asked();
-    let trials = [frames::all, filter::all, lifetime::all, idle::all, errors::all];
+    let trials = [frames::all, filter::all, lifetime::all, idle::all, errors::all, stamps::all];
     libtest_mimic::run(&Arguments::from_args(), trials.iter().flat_map(|all| all()).collect())
         .exit();
 }

@@ -21,17 +21,19 @@ pub struct Settings {
     pub queues: u32,
     pub frames_per_second: u32,
     pub burst: u32,
+    /// To the kernel, which takes their time stamps.
+    pub passes_ptcp: bool,
 }
 
 impl Settings {
     /// As the program's `struct settings`.
-    fn to_words(&self) -> [u64; 3] {
+    fn to_words(&self) -> [u64; 4] {
         let ns_per_frame = match u64::from(self.frames_per_second) {
             0 => 0,
             rate => 1_000_000_000u64.div_ceil(rate),
         };
         let own_address = self.own_address.iter().fold(0, |high, &low| high << 8 | u64::from(low));
-        [ns_per_frame, ns_per_frame * u64::from(self.burst), own_address]
+        [ns_per_frame, ns_per_frame * u64::from(self.burst), own_address, self.passes_ptcp.into()]
     }
 }
 
@@ -54,7 +56,7 @@ impl Filter {
         let program: &mut Xdp = ebpf.program_mut("cyclegate").ok_or("no program")?.try_into()?;
         program.load()?;
         let program = program.fd()?.try_clone()?;
-        let mut settings_map: Array<_, [u64; 3]> = take_map(&mut ebpf, "settings")?.try_into()?;
+        let mut settings_map: Array<_, [u64; 4]> = take_map(&mut ebpf, "settings")?.try_into()?;
         settings_map.set(0, settings.to_words(), 0)?;
         Ok(Self {
             program,

@@ -71,6 +71,7 @@ pub fn open(
         queues,
         frames_per_second: duty.background_limit,
         burst: burst(duty.background_limit, ring_size),
+        passes_ptcp: duty.wants_time_stamps,
     };
     let mut filter =
         Filter::load(object, &settings).map_err(interface.failed_to("load the XDP program for"))?;

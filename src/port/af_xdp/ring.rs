@@ -8,6 +8,8 @@ use std::sync::atomic::{AtomicU32, Ordering};
 
 use zerocopy::{FromBytes, IntoBytes};
 
+use crate::port::sys::Mapping;
+
 /// The kernel's `xdp_desc`.
 #[derive(Clone, Copy, Debug, FromBytes)]
 #[repr(C)]
@@ -25,36 +27,6 @@ pub struct Layout {
     consumer: u64,
     entries: u64,
     flags: u64,
-}
-
-struct Mapping {
-    base: *mut u8,
-    len: usize,
-}
-
-// SAFETY: the indices are atomic, and they give each entry to one side at a time.
-unsafe impl Send for Mapping {}
-// SAFETY: as for `Send`.
-unsafe impl Sync for Mapping {}
-
-impl Mapping {
-    fn new(len: usize, flags: libc::c_int, descriptor: i32, offset: u64) -> io::Result<Self> {
-        let access = libc::PROT_READ | libc::PROT_WRITE;
-        let (anywhere, flags) = (std::ptr::null_mut(), flags | libc::MAP_POPULATE);
-        // SAFETY: a new mapping at an address of the kernel's choice aliases nothing.
-        let base = unsafe { libc::mmap64(anywhere, len, access, flags, descriptor, offset as i64) };
-        if base == libc::MAP_FAILED {
-            return Err(io::Error::last_os_error());
-        }
-        Ok(Self { base: base.cast(), len })
-    }
-}
-
-impl Drop for Mapping {
-    fn drop(&mut self) {
-        // SAFETY: this is the mapping made in `new`, and no ring refers to it any more.
-        unsafe { libc::munmap(self.base.cast(), self.len) };
-    }
 }
 
 /// Both indices run freely and wrap around; an entry's place is its index modulo `size`.
@@ -76,7 +48,7 @@ impl<T: FromBytes> Ring<T> {
     fn word(&self, offset: u64) -> &AtomicU32 {
         // SAFETY: the layout's words are aligned and lie before its entries, so within the
         // mapping, and both sides reach them only atomically.
-        unsafe { AtomicU32::from_ptr(self.mapping.base.add(offset as usize).cast()) }
+        unsafe { AtomicU32::from_ptr(self.mapping.base().add(offset as usize).cast()) }
     }
 
     fn producer(&self) -> &AtomicU32 {
@@ -88,7 +60,7 @@ impl<T: FromBytes> Ring<T> {
     }
 
     fn entry(&self, index: u32) -> *mut T {
-        let entries = self.mapping.base.wrapping_add(self.layout.entries as usize).cast::<T>();
+        let entries = self.mapping.base().wrapping_add(self.layout.entries as usize).cast::<T>();
         entries.wrapping_add((index & (self.size - 1)) as usize)
     }
 }
