@@ -51,7 +51,7 @@ install_python_tools() {
 
 if command -v apt-get >/dev/null && can_be_root; then
     install_packages gcc libc6-dev linux-libc-dev clang llvm tshark iproute2 ethtool iputils-ping \
-        python3-venv shellcheck
+        python3-venv shellcheck strace
     unpack_promtool
 else
     echo "Without apt and root nothing is installed; tests that lack a tool are reported as not run." >&2
