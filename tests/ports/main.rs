@@ -9,6 +9,7 @@ mod idle;
 mod lifetime;
 #[path = "../support/needs.rs"]
 mod needs;
+mod relay;
 mod stamps;
 
 use assert_no_alloc::AllocDisabler;
@@ -21,7 +22,8 @@ static ALLOCATOR: AllocDisabler = AllocDisabler;
 
 fn main() {
     child::run_if_asked();
-    let trials = [frames::all, filter::all, lifetime::all, idle::all, errors::all, stamps::all];
+    let trials =
+        [frames::all, filter::all, lifetime::all, idle::all, errors::all, stamps::all, relay::all];
     libtest_mimic::run(&Arguments::from_args(), trials.iter().flat_map(|all| all()).collect())
         .exit();
 }
