@@ -29,16 +29,30 @@ install_packages() {
     fi
 }
 
-# Unpacked rather than installed, since the package `prometheus` would start a server.
+# Takes programs from a package without installing it, which would start its server.
+unpack() {
+    local package=$1 folder=$tools/$1 program
+    shift
+    [[ -x $tools/bin/$1 ]] && return
+    refresh_package_lists
+    rm -rf "$folder"
+    mkdir -p "$folder" "$tools/bin"
+    (cd "$folder" && apt-get download -qq "$package" && dpkg-deb --extract ./*.deb .)
+    # Of all that it depends on, only the libraries are needed.
+    as_root env DEBIAN_FRONTEND=noninteractive apt-get satisfy -qq --no-install-recommends \
+        "$(dpkg-deb --field "$folder"/*.deb Depends | tr , '\n' | grep '^ *lib' | grep -v libjs | paste -sd ,)"
+    for program in "$@"; do
+        printf '#!/bin/sh\nLD_LIBRARY_PATH="%s" exec "%s" "$@"\n' "$folder/usr/lib/$(gcc -dumpmachine)" \
+            "$(find "$folder/usr" -path "*bin/$program")" >"$tools/bin/$program"
+        chmod +x "$tools/bin/$program"
+    done
+}
+
 unpack_promtool() {
     command -v promtool >/dev/null && return
     refresh_package_lists
-    local scratch package=prometheus
-    apt-cache show promtool 2>/dev/null | grep -q '^Version' && package=promtool
-    scratch=$(mktemp -d)
-    (cd "$scratch" && apt-get download -qq "$package" && dpkg-deb --extract ./*.deb .)
-    install -D "$scratch/usr/bin/promtool" "$tools/bin/promtool"
-    rm -r "$scratch"
+    # Newer releases have it in a package of its own.
+    if [[ -n $(apt-cache madison promtool) ]]; then unpack promtool promtool; else unpack prometheus promtool; fi
 }
 
 install_python_tools() {
@@ -53,6 +67,7 @@ if command -v apt-get >/dev/null && can_be_root; then
     install_packages gcc libc6-dev linux-libc-dev clang llvm tshark iproute2 ethtool iputils-ping \
         python3-venv shellcheck strace
     unpack_promtool
+    unpack lldpd lldpd lldpcli
 else
     echo "Without apt and root nothing is installed; tests that lack a tool are reported as not run." >&2
 fi

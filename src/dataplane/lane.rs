@@ -4,7 +4,7 @@ use super::{Shared, Turn};
 use crate::port::{BATCH, Frame, Port};
 use crate::ring::{Receiver, Sender};
 use crate::role::{CyclicContext, CyclicRole, NetworkStats, Outlet};
-use crate::time::{Clock, Instant};
+use crate::time::Clock;
 
 /// After a stall, the frame that feeds a watchdog may wait behind others. A flood must still not
 /// keep the loop from its timers.

@@ -124,3 +124,26 @@ pub fn fragments() {
         ("pn_io.block_type == 0x0013", "dcerpc.fragment.count=2 pn_io.number_of_slots=121"),
     ]);
 }
+
+#[rustfmt::skip]
+pub fn in_a_line() {
+    let line = "version = 1\n[networks.plc]\nprotocol = \"profinet\"\nrole = \"device\"\ninterface = [\"a\", \"b\"]\n\
+                station_name = \"middle\"\nfragmentation = \"static-128\"";
+    let mut tool = Tool::joining(running(line));
+    let read = call_body(&read_request(Uuid::NIL, (0, 0x8002, 0x802A)), tool.endian);
+    let header = tool.next_header(operation::READ_IMPLICIT);
+    tool.packet(&header.packet(&read));
+    assert_decodes(&tool.world, &[
+        (
+            "lldp.profinet.cm_mac_add == 02:00:00:00:01:01",
+            "eth.src=06:00:00:00:01:01 lldp.port.id=port-001.middle lldp.time_to_live=20 lldp.mgn.addr.ip4=192.168.0.2 \
+             lldp.profinet.rtc3_port_status.fragmentation=0x0001 lldp.ieee.802_3.pmd_mau_type=0x0010",
+        ),
+        // This answer is longer than a fragment, so Wireshark has had to join it.
+        (
+            "pn_io.peer_port_id && pn_rt.frag_status.more_follows == 0",
+            "pn_io.own_port_id=port-002 pn_io.peer_port_id=port-001 pn_io.peer_chassis_id=behind \
+             pn_io.peer_macadd=02:00:00:00:02:02 pn_io.mau_type=0x0010 pn_io.media_type=0x00000001",
+        ),
+    ]);
+}

@@ -29,6 +29,7 @@ fn main() {
         ),
         trial("tshark_reads_a_whole_life_of_a_connection", &tshark, decoding::whole_life),
         trial("tshark_reads_the_answers_to_a_tool", &tshark, decoding::answers_to_a_tool),
+        trial("tshark_reads_a_station_in_a_line", &tshark, decoding::in_a_line),
         trial("tshark_joins_our_fragments", &tshark, decoding::fragments),
     ];
     libtest_mimic::run(&Arguments::from_args(), trials).exit();

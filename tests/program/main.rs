@@ -5,6 +5,7 @@ mod commands;
 mod demo;
 mod http;
 mod interop;
+mod lldp;
 #[path = "../support/needs.rs"]
 mod needs;
 mod process;
@@ -16,6 +17,6 @@ fn main() {
     let mut arguments = Arguments::from_args();
     // Several gateways at once would starve each other on a small host.
     arguments.test_threads.get_or_insert(1);
-    let trials = [commands::all, demo::all, http::all, interop::all];
+    let trials = [commands::all, demo::all, http::all, interop::all, lldp::all];
     libtest_mimic::run(&arguments, trials.iter().flat_map(|all| all()).collect()).exit();
 }
