@@ -30,6 +30,10 @@ impl NetworkDraft for ManagingModel {
         Ok(Lookup::Found(self.signals[self.by_name[&name]].clone()))
     }
 
+    fn follows(&self) -> Option<(String, Span)> {
+        self.network.lock.as_ref().map(|lock| (lock.network.clone(), lock.span.clone()))
+    }
+
     fn finish(self: Box<Self>, _: Span, _: &Problems) -> Box<dyn NetworkModel> {
         self
     }

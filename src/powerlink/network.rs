@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::objects::{Channel, MappingEntry};
 use super::wire::MIN_PAYLOAD;
 use crate::dictionary::ObjectAddress;
+use crate::settings::Span;
 use crate::signal::{BlockId, ByteOrder, DataType, Field};
 
 /// In the order of [`super::wire::IdentResponse::identity`].
@@ -16,6 +17,16 @@ pub struct Network {
     pub cycle: Duration,
     /// In the order of the file, which is the order of polling.
     pub nodes: Vec<Node>,
+    pub lock: Option<CycleLock>,
+}
+
+/// Cycles start `phase` after each whole multiple of their length in another network's time.
+#[derive(Clone, Debug)]
+pub struct CycleLock {
+    pub network: String,
+    /// Where the file names that network.
+    pub span: Span,
+    pub phase: Duration,
 }
 
 impl Network {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::budget;
 use super::model::ManagingModel;
-use super::network::{IDENTITY_KEYS, Network, Node, Payload};
+use super::network::{CycleLock, IDENTITY_KEYS, Network, Node, Payload};
 use super::objects::Channel;
 use super::signals::STATUS_NAMES;
 use super::wire::{LAST_CONTROLLED_NODE, MAX_PAYLOAD};
@@ -50,8 +50,9 @@ pub fn read_managing_node(section: &Section<'_>, _ports: usize) -> Option<Box<dy
     let cycle_item = section.optional("cycle");
     let cycle = cycle_item.as_ref().map_or(Some(DEFAULT_CYCLE), read_cycle);
     let nodes = read_nodes(section, Tolerances::DEFAULT.overridden_by(section));
+    let lock = read_lock(section, cycle.unwrap_or(LONGEST_CYCLE));
 
-    let mut network = Network { cycle: cycle.unwrap_or(DEFAULT_CYCLE), nodes };
+    let mut network = Network { cycle: cycle.unwrap_or(DEFAULT_CYCLE), nodes, lock };
     budget::share_out_timeouts(&mut network);
     if cycle.is_some() {
         let span = cycle_item.map_or(section.span(), |item| item.span());
@@ -67,6 +68,18 @@ fn read_cycle(item: &Item<'_>) -> Option<Duration> {
         return item.reject("a cycle is a whole number of microseconds", fix);
     }
     Some(cycle)
+}
+
+fn read_lock(section: &Section<'_>, cycle: Duration) -> Option<CycleLock> {
+    let (network, phase) = (section.optional("lock_to"), section.optional("phase"));
+    let Some(network) = network else {
+        let fix = "name the network whose clock the cycle follows, such as `lock_to = \"plc\"`";
+        return phase?.reject("`phase` needs `lock_to`", fix);
+    };
+    let phase = phase.and_then(|item| item.duration(Duration::ZERO..=cycle));
+    // By then the other network's frames have arrived, and most of the cycle is left for answers.
+    let phase = phase.unwrap_or(cycle / 4);
+    Some(CycleLock { network: network.name()?.to_owned(), span: network.span(), phase })
 }
 
 fn read_nodes(network: &Section<'_>, tolerances: Tolerances) -> Vec<Node> {

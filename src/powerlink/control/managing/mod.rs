@@ -5,6 +5,7 @@ mod context;
 mod download;
 mod identity;
 mod journal;
+mod lock;
 mod recipe;
 
 use std::collections::BTreeMap;
@@ -12,6 +13,7 @@ use std::time::Duration;
 
 use boot::Boot;
 use context::{Context, Pace};
+use lock::LockWatch;
 use tracing::{info, warn};
 
 use crate::net::{DropReason, EthernetFrame, MacAddress};
@@ -50,6 +52,7 @@ pub struct Manager {
     nodes: Vec<Boot>,
     positions: Positions,
     rival: Option<(MacAddress, Instant)>,
+    lock: Option<LockWatch>,
 }
 
 impl Manager {
@@ -63,6 +66,7 @@ impl Manager {
             nodes: (0..network.nodes.len()).map(|position| Boot::new(network, position)).collect(),
             positions: network.positions(),
             rival: None,
+            lock: network.lock.as_ref().map(|lock| LockWatch::new(&lock.network)),
         }
     }
 
@@ -87,6 +91,7 @@ impl Manager {
                 }
             }
             Event::MissedCycles(cycles) => self.shared.stall = Some((now, cycles)),
+            Event::Lock(state) => self.lock.iter_mut().for_each(|lock| lock.on_change(state)),
             Event::Unanswered(node) => self.nodes[node].on_unanswered(cx),
             Event::Changed(node, report) => self.nodes[node].on_report(report, cx),
             Event::Lost(node) => self.nodes[node].on_lost(cx),
@@ -139,6 +144,7 @@ impl ControlRole for Manager {
             self.on_event(event, control);
         }
         let now = control.now;
+        self.lock.iter_mut().for_each(|lock| lock.poll(now));
         self.rival.take_if(|(_, heard)| now - *heard > RIVAL_MEMORY);
         if let Some(state) = self.next_state(now)
             && self.shared.link.orders.push(Order::Enter(state)).is_ok()
@@ -156,14 +162,16 @@ impl ControlRole for Manager {
     fn status(&self) -> RoleStatus {
         let mut details = BTreeMap::from([("cycle", show_duration(self.cycle))]);
         details.extend(self.rival.map(|(mac, _)| ("other_managing_node", mac.to_string())));
-        RoleStatus {
+        let mut status = RoleStatus {
             state: self.shared.state.name().unwrap_or("off"),
             ready: self.shared.state == NmtState::OPERATIONAL
                 && !self.nodes.iter().any(Boot::holds_up_readiness),
             details,
             peers: self.nodes.iter().map(Boot::status).collect(),
             figures: Vec::new(),
-        }
+        };
+        self.lock.iter().for_each(|lock| lock.describe(&mut status));
+        status
     }
 
     fn shut_down(&mut self, control: &mut ControlContext<'_>) {

@@ -1,28 +1,30 @@
-//! The instants at which cycles start. They follow from the first, so errors never add up.
+//! The instants at which cycles start. They follow from the first, or from another network's
+//! clock, so errors never add up.
 
 use std::time::Duration;
 
+use super::lock::{LockState, steer};
 use crate::powerlink::wire::Soc;
-use crate::role::NetworkStats;
+use crate::role::{NetworkStats, Timebase};
 use crate::time::{Instant, nanos};
 
 pub struct Grid {
     cycle: Duration,
     tolerance: Duration,
     wall_clock: Duration,
-    origin: Instant,
+    /// Those since the first, sent or not.
+    cycles: u64,
     next: Instant,
     last_sent: Option<Instant>,
 }
 
 impl Grid {
     pub fn new(cycle: Duration, tolerance: Duration, wall_clock: Duration) -> Self {
-        let never = Instant::NEVER;
-        Self { cycle, tolerance, wall_clock, origin: never, next: never, last_sent: None }
+        Self { cycle, tolerance, wall_clock, cycles: 0, next: Instant::NEVER, last_sent: None }
     }
 
     pub fn start(&mut self, now: Instant) {
-        (self.origin, self.next, self.last_sent) = (now, now, None);
+        (self.cycles, self.next, self.last_sent) = (0, now, None);
     }
 
     pub fn next(&self) -> Instant {
@@ -33,7 +35,15 @@ impl Grid {
     pub fn skip_missed(&mut self, now: Instant) -> u64 {
         let missed = nanos(now - (self.next + self.tolerance)).div_ceil(nanos(self.cycle));
         self.next += Duration::from_nanos(missed * nanos(self.cycle));
+        self.cycles += missed;
         missed
+    }
+
+    /// Moves the next cycle a little towards its place in another network's time.
+    pub fn follow(&mut self, timebase: Option<Timebase>, phase: Duration) -> LockState {
+        let (next, state) = steer(self.next, self.cycle, phase, timebase);
+        self.next = next;
+        state
     }
 
     /// Starts the cycle that is due. The SoC names the instant on the grid, not that of sending.
@@ -41,11 +51,11 @@ impl Grid {
         if let Some(last) = self.last_sent.replace(now) {
             stats.cycle_jitter.record((now - last).abs_diff(self.cycle));
         }
-        let start = self.next;
-        self.next += self.cycle;
+        let (start, elapsed) = (self.next, self.cycles * nanos(self.cycle));
+        (self.next, self.cycles) = (start + self.cycle, self.cycles + 1);
         Soc {
             net_time: (self.wall_clock + (start - Instant::default())).into(),
-            relative_micros: (nanos(start - self.origin) / 1000).into(),
+            relative_micros: (elapsed / 1000).into(),
             ..Soc::default()
         }
     }

@@ -1,5 +1,6 @@
 //! What the managing node's two halves tell each other. Nodes go by their position.
 
+use super::LockState;
 use crate::net::MacAddress;
 use crate::port::Frame;
 use crate::powerlink::wire::{NmtCommand, NmtState};
@@ -50,6 +51,7 @@ pub enum Event {
     /// Comes once a second at most.
     OtherManagingNode(MacAddress),
     MissedCycles(u64),
+    Lock(LockState),
     Unanswered(usize),
     /// A polled node's PRes says something new.
     Changed(usize, Report),

@@ -2,6 +2,7 @@
 
 mod grid;
 mod link;
+mod lock;
 mod node;
 mod ready_flag;
 mod receive;
@@ -13,6 +14,7 @@ use std::time::Duration;
 use grid::Grid;
 use link::Events;
 pub use link::{Event, Inputs, Link, Order, Question, Report, Versions};
+pub use lock::LockState;
 use node::PolledNode;
 use schedule::Schedule;
 use slot::Invitation;
@@ -65,6 +67,10 @@ pub struct Cycle {
     state: NmtState,
     phase: Phase,
     grid: Grid,
+    /// Of a cycle that is locked to another network.
+    lock_phase: Option<Duration>,
+    /// What the control half was last told.
+    lock_state: LockState,
     reduced_cycle: Duration,
     nodes: Vec<PolledNode>,
     positions: Positions,
@@ -89,6 +95,8 @@ impl Cycle {
             state: NmtState::NOT_ACTIVE,
             phase: Phase::Starting,
             grid: Grid::new(network.cycle, network.soc_tolerance(), station.wall_clock),
+            lock_phase: network.lock.as_ref().map(|lock| lock.phase),
+            lock_state: LockState::Free,
             reduced_cycle: REDUCED_CYCLE.min(network.cycle),
             nodes: nodes.map(|(position, node)| PolledNode::new(position, node)).collect(),
             positions: network.positions(),
@@ -130,6 +138,7 @@ impl Cycle {
         self.enter(NmtState::NOT_ACTIVE);
         self.phase = Phase::Listening { until: now + LISTENING_TIME };
         self.invitation = None;
+        self.tell_lock(LockState::Free);
     }
 
     fn switch_off(&mut self, cx: &mut CyclicContext<'_>) {
@@ -203,6 +212,16 @@ impl Cycle {
             let soc = self.grid.begin_cycle(cx.now, cx.stats);
             cx.send_with(|buffer, _| self.source.soc(buffer, &soc));
             self.poll_next(0, SOC_TIME, cx);
+            if let Some(phase) = self.lock_phase {
+                let state = self.grid.follow(cx.followed_timebase(), phase);
+                self.tell_lock(state);
+            }
+        }
+    }
+
+    fn tell_lock(&mut self, state: LockState) {
+        if state != self.lock_state && self.events.offer(Event::Lock(state)) {
+            self.lock_state = state;
         }
     }
 
