@@ -33,6 +33,8 @@ drop_reasons! {
     Unexpected => "unexpected",
     /// Claims a connection, but comes from a stranger's address.
     WrongSource => "wrong_source",
+    /// Carries the time of another sync domain.
+    WrongDomain => "wrong_domain",
     /// Process data whose size or version is not the agreed one.
     WrongLayout => "wrong_layout",
     /// A repeated or overtaken frame.

@@ -151,6 +151,10 @@ impl CyclicContext<'_> {
         self.clock.now()
     }
 
+    pub fn stamps(&self, port: usize) -> Stamps {
+        self.outlets[port].port.stamps()
+    }
+
     pub fn link(&self, port: usize) -> LinkState {
         self.outlets[port].link
     }

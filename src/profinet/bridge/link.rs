@@ -86,7 +86,7 @@ pub fn start(
     engine: Option<Engine>,
 ) -> (Switch, BridgeLink) {
     let port_macs: Vec<_> = (0..settings.ports).map(|port| port_mac(station.mac, port)).collect();
-    let (ptcp, ptcp_link) = ptcp::start(settings.sync.clone(), station, &port_macs);
+    let (ptcp, ptcp_link) = ptcp::start(settings.sync, station, &port_macs);
     let ((commands, commands_out), (counts_in, count_ring)) = (ring(4), ring(1));
     let rings =
         Rings { commands: commands_out, counts: counts_in, wants_sync: settings.sync.is_some() };

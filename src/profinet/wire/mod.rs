@@ -10,6 +10,7 @@ pub mod dcp;
 pub mod endpoint_mapper;
 pub mod fragment;
 pub mod lldp;
+pub mod ptcp;
 pub mod record;
 pub mod rpc;
 pub mod status;

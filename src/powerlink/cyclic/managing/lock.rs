@@ -28,7 +28,8 @@ pub fn steer(
 ) -> (Instant, LockState) {
     let Some(timebase) = timebase else { return (start, LockState::Free) };
     let (length, phase) = (nanos(cycle), nanos(phase));
-    let cycles = timebase.network_time(start).saturating_add(length / 2).saturating_sub(phase) / length;
+    let cycles =
+        timebase.network_time(start).saturating_add(length / 2).saturating_sub(phase) / length;
     let wanted = timebase.local_time((cycles * length).saturating_add(phase));
     let step = cycle / SLEW_DIVISOR;
     let earliest = Instant::from_nanos(start.as_nanos().saturating_sub(nanos(step)));
