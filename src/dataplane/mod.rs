@@ -21,6 +21,8 @@ pub enum Request {
         port: usize,
         state: LinkState,
     },
+    #[cfg(feature = "unstable")]
+    CopyTimebase(usize, Option<Timebase>),
     /// Gives every destination its fault value, for good.
     Seal,
 }
@@ -95,6 +97,8 @@ impl DataPlane {
             Request::SetLink { network, port, state } => {
                 self.lanes[*network].outlets[*port].link = *state
             }
+            #[cfg(feature = "unstable")]
+            Request::CopyTimebase(network, copy) => *copy = self.shared.timebases[*network],
             Request::Seal => exchange.seal(),
         }
     }

@@ -69,6 +69,15 @@ impl Gateway {
         }
     }
 
+    /// A network's synchronised time over the system clock, while it has one.
+    #[cfg(feature = "unstable")]
+    pub fn timebase(&self, network: usize) -> Option<crate::role::Timebase> {
+        match self.data_plane.call(Request::CopyTimebase(network, None))? {
+            Request::CopyTimebase(_, timebase) => timebase,
+            _ => None,
+        }
+    }
+
     /// Sets a signal that the gateway sends and no route feeds.
     pub fn write(&self, name: &str, value: Value) -> Result<(), SignalError> {
         let (place, direction) = find(&self.config, name)?;

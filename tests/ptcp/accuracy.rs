@@ -20,7 +20,7 @@ fn behind_twenty_relays(master: &str, relays: [&str; 2]) {
         worst = worst.max(line.worst_error(0, 21, 25 * MS));
     }
     println!("locked after {took:?}, then within {worst:?}");
-    assert!(took < 7 * SECOND && worst < US / 4, "{took:?}, {worst:?}");
+    assert!(took < 7 * SECOND && worst < US / 20, "{took:?}, {worst:?}");
     assert!((1..=21).all(|station| line.losses(station) == 0.0));
 }
 

@@ -12,6 +12,8 @@ use crate::ring::{Receiver, Sender};
 use crate::role::{ControlContext, Figure, RoleStatus};
 use crate::time::Instant;
 
+/// Shorter timeouts would expire in any pause of the host, and more Sync frames add nothing.
+const SHORTEST_INTERVAL: Duration = Duration::from_millis(10);
 const LOG_INTERVAL: Duration = Duration::from_secs(1);
 /// A master is looked for this long before its absence is worth a warning.
 const PATIENCE: Duration = Duration::from_secs(15);
@@ -95,7 +97,12 @@ impl PtcpLink {
     /// station's hardware, so it stays as the file has it. The lock is kept if the domain is.
     pub fn configure(&mut self, settings: Option<SyncSettings>) {
         let one_step = self.from_file.is_some_and(|file| file.one_step);
-        self.settings = settings.map(|given| SyncSettings { one_step, ..given }).or(self.from_file);
+        let adapt = |given: SyncSettings| SyncSettings {
+            one_step,
+            interval: given.interval.max(SHORTEST_INTERVAL),
+            ..given
+        };
+        self.settings = settings.map(adapt).or(self.from_file);
         self.is_unsent = self.commands.push(self.settings).is_err();
     }
 

@@ -1,0 +1,81 @@
+//! The true error of PTCP with software time stamps, on the relay example between its simulated
+//! peers. All three stations read one system clock, so their times can be compared exactly. As
+//! root it also runs over veth.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use cyclegate::unstable::config::{Config, Runtime};
+use cyclegate::unstable::gateway::{Options, choose_core, keep_off};
+use cyclegate::unstable::port::Driver;
+use cyclegate::unstable::role::Timebase;
+use cyclegate::unstable::sim::{Plant, PlantOptions, Wiring};
+use cyclegate::unstable::time::{Clock, SystemClock};
+
+const EXAMPLE: &str = include_str!("../examples/profinet-relay.toml");
+/// No divisor of the Sync interval, so that the samples fall on all of it.
+const SAMPLE_INTERVAL: Duration = Duration::from_millis(13);
+
+fn main() {
+    // `cargo test` runs a benchmark without this flag, only to see that it works.
+    let measuring = std::env::args().any(|argument| argument == "--bench");
+    let (settling, samples) =
+        if measuring { (Duration::from_secs(3), 2000) } else { (Duration::ZERO, 5) };
+    let core = choose_core(&Runtime::default()).unwrap();
+    println!("Size of the difference from the master's time, in µs");
+    println!(
+        "{:<10}{:<11}{:<9}{:>9}{:>10}{:>9}{:>9}{:>9}",
+        "driver", "stamps", "station", "samples", "unlocked", "p50", "p99", "max"
+    );
+    for wiring in [Wiring::Memory, Wiring::Veth(Driver::Xdp), Wiring::Veth(Driver::Packet)] {
+        let config = Arc::new(Config::parse("bench", EXAMPLE).unwrap());
+        let gateway = Options { spin: true, core, ..Options::default() };
+        match Plant::start(config, PlantOptions { wiring, gateway }) {
+            Ok(plant) => std::thread::scope(|scope| {
+                scope.spawn(|| {
+                    keep_off(core);
+                    measure(&plant, settling, samples);
+                });
+            }),
+            Err(error) if wiring != Wiring::Memory => println!("{wiring:?} was not run: {error}"),
+            Err(error) => panic!("{error}"),
+        }
+    }
+}
+
+/// The errors of the gateway and of the slave behind it, if both are synchronised.
+fn errors(plant: &Plant) -> Option<[u64; 2]> {
+    let master = plant.peers.timebase(0)?;
+    let error = |slave: Timebase| {
+        let now = SystemClock.now();
+        slave.network_time(now).abs_diff(master.network_time(now))
+    };
+    Some([error(plant.gateway.timebase(0)?), error(plant.peers.timebase(1)?)])
+}
+
+fn measure(plant: &Plant, settling: Duration, samples: usize) {
+    let start = Instant::now();
+    while errors(plant).is_none() {
+        assert!(start.elapsed().as_secs() < 120, "{}", plant.gateway.snapshot().why_not_ready());
+        std::thread::sleep(SAMPLE_INTERVAL);
+    }
+    std::thread::sleep(settling);
+    let (mut measured, mut unlocked) = (Vec::new(), 0);
+    while measured.len() < samples {
+        assert!(start.elapsed().as_secs() < 240, "the lock does not hold");
+        errors(plant).map_or_else(|| unlocked += 1, |errors| measured.push(errors));
+        std::thread::sleep(SAMPLE_INTERVAL);
+    }
+    let snapshot = plant.gateway.snapshot();
+    let port = &snapshot.networks[0].ports[0];
+    for (at, station) in ["gateway", "behind"].into_iter().enumerate() {
+        measured.sort_by_key(|errors| errors[at]);
+        let [p50, p99, max] =
+            [50, 99, 100].map(|share| measured[(samples - 1) * share / 100][at] as f64 / 1e3);
+        println!(
+            "{:<10}{:<11}{station:<9}{samples:>9}{unlocked:>10}{p50:>9.2}{p99:>9.2}{max:>9.2}",
+            port.driver,
+            port.stamps.label()
+        );
+    }
+}
