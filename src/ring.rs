@@ -21,6 +21,10 @@ impl<T> Sender<T> {
         self.0.capacity() - self.0.len()
     }
 
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
     }

@@ -5,14 +5,19 @@ use std::sync::Arc;
 
 use super::network::Network;
 use super::{budget, control, cyclic, signals};
+use crate::dictionary::ObjectAddress;
 use crate::role::{Budget, Lookup, NetworkDraft, NetworkModel, Peer, Role, Station};
+use crate::service::{Address, Endpoint, Offer, Offers, ParameterType, Store};
 use crate::settings::{Problems, Refusal, Span};
-use crate::signal::{Block, Direction, Signal};
+use crate::signal::{Block, ByteOrder, Direction, Origin, Signal};
 
 pub struct ManagingModel {
     network: Arc<Network>,
     signals: Vec<Signal>,
     by_name: HashMap<String, usize>,
+    offers: Offers,
+    /// What the requests name, for the simulated nodes to hold.
+    reached: Store,
 }
 
 impl ManagingModel {
@@ -20,7 +25,13 @@ impl ManagingModel {
         let mut signals = signals::process_signals(&network, Direction::Incoming);
         signals.extend(signals::status_signals(&network));
         let by_name = signals.iter().map(|signal| signal.name.clone()).zip(0..).collect();
-        Self { network: Arc::new(network), signals, by_name }
+        Self {
+            network: Arc::new(network),
+            signals,
+            by_name,
+            offers: Offers::default(),
+            reached: Store::default(),
+        }
     }
 }
 
@@ -32,6 +43,28 @@ impl NetworkDraft for ManagingModel {
 
     fn follows(&self) -> Option<(String, Span)> {
         self.network.lock.as_ref().map(|lock| (lock.network.clone(), lock.span.clone()))
+    }
+
+    fn offer(&mut self, offer: &Offer) -> Result<Endpoint, Refusal> {
+        self.offers.place_object(offer)
+    }
+
+    fn reach(&mut self, name: &str, kind: ParameterType, _: bool) -> Result<Endpoint, Refusal> {
+        let parts = name.split_once('.');
+        let parts = parts.and_then(|(node, object)| Some((node, object.parse().ok()?)));
+        let (node_name, object): (_, ObjectAddress) = parts.ok_or_else(|| {
+            let fix = "name a node and its object in hexadecimal, such as `drive.6083/0`";
+            Refusal::new(format!("`{name}` is not an object of a node"), fix)
+        })?;
+        let (position, node) = signals::find_node(&self.network, node_name)?;
+        let address = Address::of(position, object);
+        self.reached.define(address, kind, ByteOrder::Little);
+        Ok(Endpoint {
+            address,
+            words: format!("node {}, object {object}", node.id),
+            order: ByteOrder::Little,
+            origin: Some(Origin::Peer(node.name.clone())),
+        })
     }
 
     fn finish(self: Box<Self>, _: Span, _: &Problems) -> Box<dyn NetworkModel> {
@@ -59,12 +92,14 @@ impl NetworkModel for ManagingModel {
         vec![Peer::field_devices(Box::new(ControlledModel {
             network: Arc::clone(&self.network),
             signals,
+            parameters: self.reached.clone(),
         }))]
     }
 
     fn start(&self, station: &Station) -> Result<Role, String> {
         let (cyclic, link) = cyclic::managing::Cycle::new(&self.network, station);
-        let control = control::managing::Manager::new(&self.network, station, link);
+        let control =
+            control::managing::Manager::new(&self.network, self.offers.clone(), station, link);
         Ok(Role { cyclic: Box::new(cyclic), control: Box::new(control) })
     }
 }
@@ -73,6 +108,7 @@ impl NetworkModel for ManagingModel {
 struct ControlledModel {
     network: Arc<Network>,
     signals: Vec<Signal>,
+    parameters: Store,
 }
 
 impl NetworkModel for ControlledModel {
@@ -90,7 +126,12 @@ impl NetworkModel for ControlledModel {
 
     fn start(&self, station: &Station) -> Result<Role, String> {
         let (cyclic, link) = cyclic::controlled::Responder::new(&self.network, station);
-        let control = control::controlled::Devices::new(&self.network, station, link);
+        let control = control::controlled::Devices::new(
+            &self.network,
+            self.parameters.clone(),
+            station,
+            link,
+        );
         Ok(Role { cyclic: Box::new(cyclic), control: Box::new(control) })
     }
 }

@@ -69,6 +69,15 @@ pub fn status_signals(network: &Network) -> Vec<Signal> {
     signals
 }
 
+/// With its position.
+pub fn find_node<'a>(network: &'a Network, name: &str) -> Result<(usize, &'a Node), Refusal> {
+    network.nodes.iter().enumerate().find(|(_, node)| node.name == name).ok_or_else(|| {
+        let fix = did_you_mean(name, network.nodes.iter().map(|node| node.name.as_str()))
+            .unwrap_or_else(|| format!("add `nodes.{name} = {{ id = 1 }}`, with its own ID"));
+        Refusal::new(format!("this network has no node `{name}`"), fix)
+    })
+}
+
 /// Turns any spelling of a signal into its [`Signal::name`].
 pub fn resolve(network: &Network, name: &str) -> Result<String, Refusal> {
     if STATUS_NAMES.contains(&name) {
@@ -81,11 +90,7 @@ pub fn resolve(network: &Network, name: &str) -> Result<String, Refusal> {
         });
         return Err(Refusal::new(format!("this network has no signal `{name}`"), fix));
     };
-    let Some(node) = network.nodes.iter().find(|node| node.name == node_name) else {
-        let fix = did_you_mean(node_name, network.nodes.iter().map(|node| node.name.as_str()))
-            .unwrap_or_else(|| format!("add `nodes.{node_name} = {{ id = 1 }}`, with its own ID"));
-        return Err(Refusal::new(format!("this network has no node `{node_name}`"), fix));
-    };
+    let (_, node) = find_node(network, node_name)?;
     if STATUS_NAMES.contains(&member) {
         return Ok(name.to_owned());
     }

@@ -149,7 +149,7 @@ fn sdo_fields(Sdo { receive, send, command }: Sdo<'_>) -> Fields {
     }
     let names_object = command.flags == 0
         && matches!(command.id, Command::READ_BY_INDEX | Command::WRITE_BY_INDEX);
-    if let Some((object, _)) = command.object().filter(|_| names_object) {
+    if let Some((object, _)) = Command::object_in(command.segment).filter(|_| names_object) {
         all.extend(fields!["asnd.sdo.cmd.data.index" => object.index]);
         // For a simple variable, tshark leaves it out.
         if object.sub_index != 0 {

@@ -24,6 +24,11 @@ impl Number {
     pub fn next(self) -> Self {
         Self((self.0 + 1) % 64)
     }
+
+    /// By less than half a round.
+    pub fn is_after(self, other: Self) -> bool {
+        (1..32).contains(&(self.0.wrapping_sub(other.0) % 64))
+    }
 }
 
 /// One direction of the sequence layer: rcon with its number, or scon with its.
@@ -66,7 +71,12 @@ impl<'a> Command<'a> {
 
     pub const RESPONSE: u8 = 0x80;
     pub const ABORT: u8 = 0x40;
+    /// The bits that give one of the four positions below.
     pub const SEGMENTED: u8 = 0x30;
+    pub const WHOLE: u8 = 0x00;
+    pub const FIRST: u8 = 0x10;
+    pub const MIDDLE: u8 = 0x20;
+    pub const LAST: u8 = 0x30;
 
     pub fn has(&self, flags: u8) -> bool {
         self.flags & flags != 0
@@ -77,14 +87,14 @@ impl<'a> Command<'a> {
         Some(AbortCode(u32::from_le_bytes(*code)))
     }
 
-    /// The object that an expedited request names, and the data after it.
-    pub fn object(&self) -> Option<(ObjectAddress, &'a [u8])> {
-        let (&[low, high, sub_index], rest) = self.segment.split_first_chunk()?;
+    /// The object that a request names, and the data after it.
+    pub fn object_in(request: &[u8]) -> Option<(ObjectAddress, &[u8])> {
+        let (&[low, high, sub_index], rest) = request.split_first_chunk()?;
         let address = ObjectAddress::new(u16::from_le_bytes([low, high]), sub_index);
         Some((address, rest.get(1..).unwrap_or_default()))
     }
 
-    /// The segment of an expedited request. A read has one pad octet, not the two of 4.4.5.9.
+    /// The octets of a request. A read has one pad octet, not the two of 4.4.5.9.
     pub fn segment_for(address: ObjectAddress, data: &[u8]) -> Vec<u8> {
         [&address.index.to_le_bytes()[..], &[address.sub_index, 0], data].concat()
     }

@@ -35,6 +35,13 @@ impl StatusHeader {
         ];
         (0..8).filter(|bit| self.error_register >> bit & 1 != 0).map(|bit| KINDS[bit]).collect()
     }
+
+    /// The error code that says no more than the register does, if that shows an error.
+    pub fn general_code(&self) -> Option<u16> {
+        let kinds =
+            [(0x02, 0x2000), (0x04, 0x3000), (0x08, 0x4000), (0x10, 0x8100), (0xFF, 0x1000)];
+        kinds.into_iter().find(|(bits, _)| self.error_register & bits != 0).map(|(_, code)| code)
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -81,6 +88,24 @@ impl ErrorEntry {
     pub fn occurred(code: ErrorCode, time: NetTime) -> Self {
         let kind = Self::SIGNALLED | Self::OCCURRED | Self::COMMUNICATION;
         Self { kind: kind.into(), code: code.0.into(), time, detail: 0.into() }
+    }
+
+    /// A status entry for an error that lasts.
+    pub fn active(code: u16) -> Self {
+        let kind = Self::STATUS | Self::ACTIVE | Self::VENDOR;
+        Self { kind: kind.into(), code: code.into(), ..Self::default() }
+    }
+
+    pub fn is_status(&self) -> bool {
+        self.kind.get() & Self::STATUS != 0
+    }
+
+    pub fn is_active(&self) -> bool {
+        self.kind.get() & Self::MODE == Self::ACTIVE
+    }
+
+    pub fn is_cleared(&self) -> bool {
+        self.kind.get() & Self::MODE == Self::CLEARED
     }
 }
 

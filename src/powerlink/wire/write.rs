@@ -67,10 +67,17 @@ impl Source {
         self.asnd(buffer, BROADCAST, [&[asnd_service::IDENT], ident.as_bytes()])
     }
 
-    /// The list has two entries at least, and an empty one ends it.
-    pub fn status(self, buffer: &mut [u8], header: &StatusHeader, entry: ErrorEntry) -> usize {
-        let list = [entry, ErrorEntry::default()];
-        self.asnd(buffer, BROADCAST, [&[asnd_service::STATUS], header.as_bytes(), list.as_bytes()])
+    /// The status entries go before the history entry. The list ends with an empty one.
+    pub fn status(
+        self,
+        buffer: &mut [u8],
+        header: &StatusHeader,
+        active: &[ErrorEntry],
+        history: ErrorEntry,
+    ) -> usize {
+        let end = [history, ErrorEntry::default()];
+        let parts = [&[asnd_service::STATUS], header.as_bytes(), active.as_bytes(), end.as_bytes()];
+        self.asnd(buffer, BROADCAST, parts)
     }
 
     pub fn command(self, buffer: &mut [u8], to: u8, command: NmtCommand) -> usize {

@@ -5,12 +5,12 @@ use std::time::Duration;
 use zerocopy::FromZeros;
 
 use crate::dictionary::{AbortCode, Dictionary, ObjectAddress};
-use crate::powerlink::control::sdo::Objects;
 use crate::powerlink::cyclic::controlled::{Mapping, Mappings, Setup};
 use crate::powerlink::cyclic::threshold_tolerating;
 use crate::powerlink::network::{Node, Payload};
 use crate::powerlink::objects::{self, Channel, MappingEntry};
 use crate::powerlink::wire::{ASYNC_MTU, IdentResponse, MAX_PAYLOAD, MIN_PAYLOAD, VERSION};
+use crate::service::Operation;
 use crate::signal::{Direction, Field};
 
 const RESPONSE_NANOS: u32 = 10_000;
@@ -147,11 +147,16 @@ impl Device {
         }
         Ok(())
     }
-}
 
-impl Objects for Device {
-    fn read(&self, address: ObjectAddress) -> Result<Vec<u8>, AbortCode> {
-        self.dictionary.read(address).map(|number| number.to_octets())
+    pub fn serve(
+        &mut self,
+        address: ObjectAddress,
+        operation: &Operation,
+    ) -> Result<Vec<u8>, AbortCode> {
+        match operation {
+            Operation::Read => self.dictionary.read(address).map(|number| number.to_octets()),
+            Operation::Write(octets) => self.write(address, octets).map(|()| Vec::new()),
+        }
     }
 
     fn write(&mut self, address: ObjectAddress, octets: &[u8]) -> Result<(), AbortCode> {

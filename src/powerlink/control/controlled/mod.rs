@@ -1,4 +1,4 @@
-//! The controlled nodes' resets and SDO servers.
+//! The controlled nodes' resets, errors and SDO.
 
 mod device;
 
@@ -6,19 +6,22 @@ use std::sync::atomic::Ordering;
 
 use device::Device;
 
-use super::sdo::Server;
+use super::sdo::Dialogue;
+use crate::dictionary::{AbortCode, ObjectAddress};
 use crate::net::{DropReason, EthernetFrame};
-use crate::powerlink::cyclic::controlled::{Event, Link, Order};
+use crate::powerlink::cyclic::controlled::{ActiveErrors, Event, Link, Order};
 use crate::powerlink::network::{Network, Positions};
-use crate::powerlink::wire::{Message, NmtCommand, NmtState, Packet, Source};
+use crate::powerlink::wire::{MANAGING_NODE, Message, NmtCommand, NmtState, Packet, Source};
 use crate::role::{ControlContext, ControlRole, Disturbance, PeerStatus, RoleStatus, Station};
+use crate::service::{Address, Cause, Fault, MAX_TRANSFER, Operation, Request, Store, Ticket};
 use crate::time::Instant;
 
 struct Hosted {
     name: String,
     source: Source,
     device: Device,
-    server: Server,
+    dialogue: Dialogue,
+    errors: Vec<u16>,
     is_powered: bool,
 }
 
@@ -26,18 +29,22 @@ pub struct Devices {
     nodes: Vec<Hosted>,
     positions: Positions,
     link: Link,
+    /// The objects that the configuration's requests name. They outlast a reset.
+    parameters: Store,
 }
 
 impl Devices {
-    pub fn new(network: &Network, station: &Station, link: Link) -> Self {
+    pub fn new(network: &Network, parameters: Store, station: &Station, link: Link) -> Self {
         let nodes = network.nodes.iter().map(|node| Hosted {
             name: node.name.clone(),
             source: Source { mac: station.mac, node: node.id },
             device: Device::matching(node),
-            server: Server::default(),
+            dialogue: Dialogue::new(network.cycle),
+            errors: Vec::new(),
             is_powered: true,
         });
-        let mut devices = Self { nodes: nodes.collect(), positions: network.positions(), link };
+        let mut devices =
+            Self { nodes: nodes.collect(), positions: network.positions(), link, parameters };
         for position in 0..devices.nodes.len() {
             let order = devices.reset(position, NmtCommand::SOFTWARE_RESET);
             // The ring is empty, and longer than a network.
@@ -47,11 +54,10 @@ impl Devices {
     }
 
     fn reset(&mut self, position: usize, command: NmtCommand) -> Order {
-        let Hosted { device, server, .. } = &mut self.nodes[position];
+        let device = &mut self.nodes[position].device;
         if command != NmtCommand::RESET_CONFIGURATION {
             device.restore_defaults();
         }
-        *server = Server::default();
         Order::Start(position, device.setup(), device.mappings())
     }
 
@@ -66,11 +72,63 @@ impl Devices {
             return;
         };
         node.is_powered = on;
+        node.dialogue.reset(cx);
+        self.change_errors(position, Vec::clear, cx);
         let order = match on {
             true => self.reset(position, NmtCommand::SOFTWARE_RESET),
             false => Order::PowerOff(position),
         };
         self.order(order, cx);
+    }
+
+    fn change_errors(
+        &mut self,
+        position: usize,
+        change: impl FnOnce(&mut Vec<u16>),
+        cx: &mut ControlContext<'_>,
+    ) {
+        let Some(Hosted { errors, .. }) = self.nodes.get_mut(position) else { return };
+        change(errors);
+        errors.retain(|code| *code != 0);
+        errors.sort_unstable();
+        errors.dedup();
+        errors.truncate(ActiveErrors::MOST);
+        let mut active = ActiveErrors::default();
+        for (place, &code) in active.codes.iter_mut().zip(errors.iter()) {
+            *place = code;
+            active.register |= Fault::Device { code }.register_bits();
+        }
+        self.order(Order::Errors(position, active), cx);
+    }
+
+    /// An object of the device's own comes before one that a request names.
+    fn serve(
+        &mut self,
+        position: usize,
+        object: ObjectAddress,
+        operation: Operation,
+    ) -> Result<Vec<u8>, AbortCode> {
+        let address = Address::of(position, object);
+        match self.nodes[position].device.serve(object, &operation) {
+            Err(AbortCode::NO_OBJECT | AbortCode::NO_SUB_INDEX)
+                if self.parameters.contains(address) =>
+            {
+                Ok(self.parameters.serve(address, operation)?)
+            }
+            answer => answer,
+        }
+    }
+
+    fn send_what_is_due(&mut self, position: usize, cx: &mut ControlContext<'_>) {
+        let node = &mut self.nodes[position];
+        // As a server it repeats only when it is asked to.
+        if node.dialogue.is_calling() {
+            node.dialogue.keep_time(cx);
+        }
+        let sdo = node.dialogue.next_frame(cx.now);
+        if let Some(frame) = sdo.and_then(|sdo| cx.prepare(&node.source.sdo(MANAGING_NODE, &sdo))) {
+            self.order(Order::Send(position, frame), cx);
+        }
     }
 }
 
@@ -83,15 +141,15 @@ impl ControlRole for Devices {
         let packet = Packet::of(frame)?;
         let Message::Sdo(sdo) = packet.message else { return Err(DropReason::Unexpected) };
         let position = self.positions.of(packet.destination).ok_or(DropReason::NotForUs)?;
-        let node = &mut self.nodes[position];
-        let reply = node.server.on_frame(&sdo, &mut node.device)?;
-        let reply = reply.and_then(|reply| cx.prepare(&node.source.sdo(packet.source, &reply)));
-        if node.device.take_mapping_changed() {
-            let mappings = node.device.mappings();
-            self.order(Order::Remap(position, mappings), cx);
+        let asked = self.nodes[position].dialogue.on_frame(&sdo, &|_| Ok(MAX_TRANSFER), cx)?;
+        if let Some((object, operation)) = asked {
+            let answer = self.serve(position, object, operation);
+            self.nodes[position].dialogue.respond(answer);
         }
-        if let Some(frame) = reply {
-            self.order(Order::Send(position, frame), cx);
+        let device = &mut self.nodes[position].device;
+        if device.take_mapping_changed() {
+            let mappings = device.mappings();
+            self.order(Order::Remap(position, mappings), cx);
         }
         Ok(())
     }
@@ -100,6 +158,7 @@ impl ControlRole for Devices {
         while let Some(event) = self.link.events.pop() {
             match event {
                 Event::Reset(position, command) if self.nodes[position].is_powered => {
+                    self.nodes[position].dialogue.reset(cx);
                     let order = self.reset(position, command);
                     self.order(order, cx);
                 }
@@ -107,7 +166,19 @@ impl ControlRole for Devices {
                 Event::Retired(mappings) => drop(mappings),
             }
         }
+        (0..self.nodes.len()).for_each(|position| self.send_what_is_due(position, cx));
         Instant::NEVER
+    }
+
+    fn on_request(&mut self, ticket: Ticket, request: Request, cx: &mut ControlContext<'_>) {
+        match self.nodes.get_mut(request.address.peer).filter(|node| node.is_powered) {
+            Some(node) => node.dialogue.request(ticket, request),
+            None => cx.answer(ticket, Err(Cause::Unreachable.into())),
+        }
+    }
+
+    fn on_cancel(&mut self, ticket: Ticket, cx: &mut ControlContext<'_>) {
+        self.nodes.iter_mut().for_each(|node| node.dialogue.cancel(ticket, cx));
     }
 
     /// The nodes stand in the place of peers, since each has a connection of its own.
@@ -136,6 +207,12 @@ impl ControlRole for Devices {
         match disturbance {
             Disturbance::PowerOff { peer } => self.set_power(peer, false, cx),
             Disturbance::PowerOn { peer } => self.set_power(peer, true, cx),
+            Disturbance::RaiseError { peer, code } => {
+                self.change_errors(peer, |errors| errors.push(code), cx);
+            }
+            Disturbance::ClearError { peer, code } => {
+                self.change_errors(peer, |errors| errors.retain(|it| *it != code), cx);
+            }
             _ => {}
         }
     }

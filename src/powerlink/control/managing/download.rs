@@ -3,13 +3,14 @@
 use std::time::Duration;
 
 use super::Context;
-use super::recipe::{Purpose, Recipe};
+use super::recipe::{Purpose, Recipe, Request};
 use crate::dictionary::{AbortCode, Unsigned};
 use crate::net::DropReason;
-use crate::powerlink::control::sdo::{Client, Progress};
+use crate::powerlink::control::sdo::{Event, Session};
 use crate::powerlink::cyclic::managing::Versions;
 use crate::powerlink::objects::Channel;
 use crate::powerlink::wire::sdo::Sdo;
+use crate::service::Operation;
 use crate::time::Instant;
 
 const RETRY_INTERVAL: Duration = Duration::from_millis(200);
@@ -34,7 +35,7 @@ pub enum Outcome {
 
 pub struct Download {
     node: u8,
-    client: Client,
+    session: Session,
     step: usize,
     configured: Configured,
     retry_at: Instant,
@@ -46,15 +47,14 @@ impl Download {
     pub fn begin(node: u8, recipe: &Recipe, cx: &mut Context<'_, '_>) -> Self {
         let mut download = Self {
             node,
-            client: Client::default(),
+            session: Session::default(),
             step: 0,
             configured: Configured { stamp: Some(recipe.stamp), ..Configured::default() },
             retry_at: Instant::NEVER,
             statuses: 0,
             retries: 0,
         };
-        let opening = download.client.retry();
-        download.send(&opening, cx);
+        download.request_next(recipe, cx);
         download
     }
 
@@ -69,8 +69,8 @@ impl Download {
             return self.fail(problem.to_owned(), cx);
         }
         self.retries += 1;
-        let frame = self.client.retry();
-        self.send(&frame, cx);
+        self.session.retry();
+        self.send(cx);
         Outcome::Waiting
     }
 
@@ -80,30 +80,40 @@ impl Download {
         recipe: &Recipe,
         cx: &mut Context<'_, '_>,
     ) -> Result<Outcome, DropReason> {
-        Ok(match self.client.on_frame(sdo)? {
-            Progress::Waiting => Outcome::Waiting,
-            Progress::Send(frame) => {
-                self.send(&frame, cx);
-                Outcome::Waiting
+        for event in self.session.on_frame(sdo, &|_| Err(AbortCode::WRONG_STATE))? {
+            match event {
+                Event::Answered(answer) => {
+                    return Ok(match self.take_answer(answer, recipe) {
+                        Ok(()) => self.request_next(recipe, cx),
+                        Err(problem) => self.fail(problem, cx),
+                    });
+                }
+                Event::Broken => {
+                    let problem =
+                        "closed the SDO connection; check that no tool is connected to the node";
+                    return Ok(Outcome::Failed(problem.to_owned()));
+                }
+                Event::Asked(..) => self.session.respond(Err(AbortCode::WRONG_STATE)),
+                Event::Advanced | Event::Withdrawn => {}
             }
-            Progress::Opened => self.request_next(recipe, cx),
-            Progress::Answered(answer) => match self.take_answer(answer, recipe) {
-                Ok(()) => self.request_next(recipe, cx),
-                Err(problem) => self.fail(problem, cx),
-            },
-            Progress::ClosedByServer => Outcome::Failed(
-                "closed the SDO connection; check that no tool is connected to the node".to_owned(),
-            ),
-        })
+        }
+        self.send(cx);
+        Ok(Outcome::Waiting)
     }
 
     fn take_answer(
         &mut self,
-        answer: Result<Option<Unsigned>, AbortCode>,
+        answer: Result<Vec<u8>, AbortCode>,
         recipe: &Recipe,
     ) -> Result<(), String> {
         let step = recipe.steps[self.step];
         self.step += 1;
+        let answer = answer.and_then(|octets| match step.request {
+            Request::Read(_) => {
+                Unsigned::from_octets(&octets).map(Some).ok_or(AbortCode::WRONG_LENGTH)
+            }
+            Request::Write(..) => Ok(None),
+        });
         let Configured { versions, stamp } = &mut self.configured;
         match (answer, step.purpose) {
             (Ok(None), _) => {}
@@ -122,19 +132,26 @@ impl Download {
     /// The reset that follows the last step also ends the connection.
     fn request_next(&mut self, recipe: &Recipe, cx: &mut Context<'_, '_>) -> Outcome {
         let Some(step) = recipe.steps.get(self.step) else { return Outcome::Done(self.configured) };
-        let frame = self.client.request(step.request);
+        match step.request {
+            Request::Read(address) => self.session.call(address, &Operation::Read),
+            Request::Write(address, value) => {
+                self.session.call(address, &Operation::Write(value.to_octets()));
+            }
+        }
         self.retries = 0;
-        self.send(&frame, cx);
+        self.send(cx);
         Outcome::Advanced
     }
 
     fn fail(&mut self, problem: String, cx: &mut Context<'_, '_>) -> Outcome {
-        cx.send_sdo(self.node, &self.client.close());
+        self.session.close();
+        self.send(cx);
         Outcome::Failed(problem)
     }
 
-    fn send(&mut self, sdo: &[u8], cx: &mut Context<'_, '_>) {
+    fn send(&mut self, cx: &mut Context<'_, '_>) {
+        let Some(sdo) = self.session.next_frame() else { return };
         (self.retry_at, self.statuses) = (cx.now() + RETRY_INTERVAL, 0);
-        cx.send_sdo(self.node, sdo);
+        cx.send_sdo(self.node, &sdo);
     }
 }

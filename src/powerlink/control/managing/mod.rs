@@ -3,10 +3,13 @@
 mod boot;
 mod context;
 mod download;
+mod foreign_faults;
+mod health;
 mod identity;
 mod journal;
 mod lock;
 mod recipe;
+mod requests;
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -14,6 +17,8 @@ use std::time::Duration;
 use boot::Boot;
 use context::{Context, Pace};
 use lock::LockWatch;
+use health::Health;
+use requests::Requests;
 use tracing::{info, warn};
 
 use crate::net::{DropReason, EthernetFrame, MacAddress};
@@ -21,6 +26,7 @@ use crate::powerlink::cyclic::managing::{Event, Link, Order};
 use crate::powerlink::network::{Network, Positions};
 use crate::powerlink::wire::{MANAGING_NODE, Message, NmtState, Packet, Source};
 use crate::role::{ControlContext, ControlRole, RoleStatus, Station};
+use crate::service::{Notice, Offers, Outcome, Request, Ticket};
 use crate::settings::show_duration;
 use crate::time::Instant;
 
@@ -50,13 +56,15 @@ pub struct Manager {
     cycle: Duration,
     state_since: Instant,
     nodes: Vec<Boot>,
+    health: Vec<Health>,
+    requests: Requests,
     positions: Positions,
     rival: Option<(MacAddress, Instant)>,
     lock: Option<LockWatch>,
 }
 
 impl Manager {
-    pub fn new(network: &Network, station: &Station, link: Link) -> Self {
+    pub fn new(network: &Network, offers: Offers, station: &Station, link: Link) -> Self {
         let source = Source { mac: station.mac, node: MANAGING_NODE };
         let pace = Pace::of(network);
         Self {
@@ -64,6 +72,8 @@ impl Manager {
             cycle: network.cycle,
             state_since: Instant::default(),
             nodes: (0..network.nodes.len()).map(|position| Boot::new(network, position)).collect(),
+            health: network.nodes.iter().map(Health::new).collect(),
+            requests: Requests::new(network, offers),
             positions: network.positions(),
             rival: None,
             lock: network.lock.as_ref().map(|lock| LockWatch::new(&lock.network)),
@@ -129,7 +139,13 @@ impl ControlRole for Manager {
         let (node, cx) = (&mut self.nodes[position], &mut self.shared.context(control));
         match packet.message {
             Message::Ident(ident) => node.on_ident(ident, cx),
-            Message::Status(status) => node.on_status(&status, cx),
+            Message::Status(status) => {
+                self.health[position].on_status(&status);
+                node.on_status(&status, cx);
+            }
+            Message::Sdo(sdo) if self.requests.is_reachable(position) => {
+                self.requests.on_sdo(position, &sdo, cx.control)?;
+            }
             Message::Sdo(sdo) => node.on_sdo(&sdo, cx)?,
             _ => return Err(DropReason::Unexpected),
         }
@@ -156,7 +172,29 @@ impl ControlRole for Manager {
         let downloads = self.nodes.iter().filter(|node| node.is_downloading()).count();
         let waiting = self.nodes.iter_mut().filter(|node| node.awaits_download());
         waiting.take(MOST_DOWNLOADS - downloads).for_each(|node| node.begin_download(cx));
-        self.nodes.iter_mut().map(|node| node.poll(cx)).min().unwrap_or(Instant::NEVER)
+        let deadline = self.nodes.iter_mut().map(|node| node.poll(cx)).min();
+        for (position, node) in self.nodes.iter().enumerate() {
+            self.health[position].report(node.is_running(), cx.control);
+            self.requests.set_reachable(position, node.is_polled(), cx.control);
+        }
+        self.requests.poll(cx);
+        deadline.unwrap_or(Instant::NEVER)
+    }
+
+    fn on_request(&mut self, ticket: Ticket, request: Request, cx: &mut ControlContext<'_>) {
+        self.requests.on_request(ticket, request, cx);
+    }
+
+    fn on_cancel(&mut self, ticket: Ticket, cx: &mut ControlContext<'_>) {
+        self.requests.on_cancel(ticket, cx);
+    }
+
+    fn on_answer(&mut self, ticket: Ticket, outcome: Outcome, _: &mut ControlContext<'_>) {
+        self.requests.on_answer(ticket, outcome);
+    }
+
+    fn on_diagnosis(&mut self, notice: Notice<'_>, _: &mut ControlContext<'_>) {
+        self.requests.foreign_faults.note(notice);
     }
 
     fn status(&self) -> RoleStatus {
@@ -177,6 +215,7 @@ impl ControlRole for Manager {
     fn shut_down(&mut self, control: &mut ControlContext<'_>) {
         self.shared.context(control).order(Order::ShutDown);
         self.shared.state = NmtState::OFF;
+        (0..self.nodes.len()).for_each(|node| self.requests.set_reachable(node, false, control));
         self.nodes.iter_mut().for_each(|node| node.begin_at(Instant::NEVER));
     }
 }

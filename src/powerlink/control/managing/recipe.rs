@@ -3,12 +3,17 @@
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 use crate::dictionary::{AbortCode, ObjectAddress, Unsigned};
-use crate::powerlink::control::sdo::Request;
 use crate::powerlink::cyclic::threshold_tolerating;
 use crate::powerlink::network::{Network, Node, Payload};
 use crate::powerlink::objects::{self, Channel, MappingEntry};
 use crate::settings::show_duration;
 use crate::time::nanos;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Request {
+    Read(ObjectAddress),
+    Write(ObjectAddress, Unsigned),
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Purpose {

@@ -1,10 +1,12 @@
-//! Both ends of an SDO connection. Each has one expedited transfer under way at most.
+//! SDO (9.5). Two nodes share one connection, on which each is both client and server.
 
-mod client;
-mod server;
+mod dialogue;
+mod segments;
+mod sequence;
+mod session;
 
-pub use client::{Client, Progress, Request};
-pub use server::{Objects, Server};
+pub use dialogue::Dialogue;
+pub use session::{Event, Session};
 
 #[cfg(test)]
 mod tests;

@@ -16,6 +16,19 @@ pub enum Order {
     /// Queues a frame until the node is invited to send.
     Send(usize, Frame),
     PowerOff(usize),
+    /// Replaces the errors that the node's application has.
+    Errors(usize, ActiveErrors),
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct ActiveErrors {
+    pub register: u8,
+    /// Zero stands for none.
+    pub codes: [u16; Self::MOST],
+}
+
+impl ActiveErrors {
+    pub const MOST: usize = 8;
 }
 
 pub enum Event {

@@ -8,7 +8,7 @@ mod signalling;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU8;
 
-pub use link::{Event, Link, Mappings, Order, Setup};
+pub use link::{ActiveErrors, Event, Link, Mappings, Order, Setup};
 pub use mapping::Mapping;
 use node::HostedNode;
 
@@ -118,6 +118,7 @@ impl Responder {
             }
             Order::Remap(node, mappings) => self.remap(node, mappings),
             Order::Send(node, frame) => self.nodes[node].queue(frame, cx),
+            Order::Errors(node, errors) => self.nodes[node].set_errors(errors),
             Order::PowerOff(node) => self.nodes[node].enter(NmtState::OFF, cx),
         }
     }

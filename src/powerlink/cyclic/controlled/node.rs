@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, Ordering};
 
-use super::link::{Mappings, Setup};
+use super::link::{ActiveErrors, Mappings, Setup};
 use super::signalling::Signalling;
 use crate::net::DropReason;
 use crate::port::Frame;
@@ -34,6 +34,7 @@ pub struct HostedNode {
     preq_losses: LossCounter,
     net_time: NetTime,
     signalling: Signalling,
+    errors: ActiveErrors,
     waiting: VecDeque<Frame>,
     inputs: BlockId,
     outputs: BlockId,
@@ -54,6 +55,7 @@ impl HostedNode {
             preq_losses: LossCounter::default(),
             net_time: NetTime::default(),
             signalling: Signalling::AFTER_RESET,
+            errors: ActiveErrors::default(),
             waiting: VecDeque::with_capacity(MOST_WAITING_FRAMES),
             inputs: input_block(position),
             outputs: output_block(position),
@@ -94,6 +96,11 @@ impl HostedNode {
         } else {
             cx.stats.drops.count(DropReason::QueueFull);
         }
+    }
+
+    pub fn set_errors(&mut self, errors: ActiveErrors) {
+        self.errors = errors;
+        self.signalling.report_new_status();
     }
 
     pub fn takes_requests(&self) -> bool {
@@ -213,9 +220,18 @@ impl HostedNode {
             Service::STATUS => {
                 self.signalling.on_status_request(soa.flags);
                 let flags = self.signalling.flags();
-                let header = StatusHeader { flags, requests, state, ..StatusHeader::default() };
+                let ActiveErrors { register: error_register, codes } = self.errors;
+                let header = StatusHeader {
+                    flags,
+                    requests,
+                    state,
+                    error_register,
+                    ..StatusHeader::default()
+                };
+                let entries = codes.map(ErrorEntry::active);
+                let active = &entries[..codes.iter().take_while(|code| **code != 0).count()];
                 let entry = self.signalling.entry();
-                cx.send_with(|buffer, _| self.source.status(buffer, &header, entry));
+                cx.send_with(|buffer, _| self.source.status(buffer, &header, active, entry));
             }
             Service::UNSPECIFIED => {
                 if let Some(frame) = self.waiting.pop_front() {

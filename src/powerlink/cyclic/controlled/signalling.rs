@@ -9,14 +9,24 @@ pub struct Signalling {
     exception_clear: bool,
     published: Option<ErrorEntry>,
     waiting: Option<ErrorEntry>,
+    has_new_status: bool,
 }
 
 impl Signalling {
-    pub const AFTER_RESET: Self =
-        Self { exception_new: false, exception_clear: true, published: None, waiting: None };
+    pub const AFTER_RESET: Self = Self {
+        exception_new: false,
+        exception_clear: true,
+        published: None,
+        waiting: None,
+        has_new_status: false,
+    };
 
     pub fn report(&mut self, entry: ErrorEntry) {
         self.waiting = Some(entry);
+    }
+
+    pub fn report_new_status(&mut self) {
+        self.has_new_status = true;
     }
 
     pub fn on_status_request(&mut self, flags: u8) {
@@ -32,7 +42,8 @@ impl Signalling {
     pub fn on_acknowledgement(&mut self, flags: u8) {
         if (flags & flag::EXCEPTION_ACKNOWLEDGE != 0) == self.exception_new {
             self.published = self.waiting.take();
-            self.exception_new ^= self.published.is_some();
+            self.exception_new ^=
+                std::mem::take(&mut self.has_new_status) || self.published.is_some();
         }
     }
 

@@ -213,7 +213,11 @@ impl Boot {
         self.reset(cx);
     }
 
-    fn is_polled(&self) -> bool {
+    pub fn is_running(&self) -> bool {
+        matches!(self.stage, Stage::Running)
+    }
+
+    pub fn is_polled(&self) -> bool {
         use Stage::*;
         matches!(self.stage, Enabling | Verifying | Ready | Starting | Running)
     }
@@ -235,7 +239,7 @@ impl Boot {
     }
 
     pub fn is_online(&self) -> bool {
-        matches!(self.stage, Stage::Running) && self.report.is_online()
+        self.is_running() && self.report.is_online()
     }
 
     pub fn holds_up_readiness(&self) -> bool {
