@@ -9,7 +9,8 @@ use crate::settings::{Item, Refusal, Section};
 use crate::signal::{DataType, Value};
 
 const MAX_REQUESTS: usize = 4096;
-const DEFAULT_TIMEOUT: Duration = Duration::from_secs(2);
+/// Long enough for a PROFINET call to be repeated once.
+const DEFAULT_TIMEOUT: Duration = Duration::from_secs(3);
 const TIMEOUTS: std::ops::RangeInclusive<Duration> =
     Duration::from_millis(10)..=Duration::from_secs(300);
 

@@ -3,14 +3,21 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use crate::config::Config;
-use crate::service::{Diagnosis, Fault};
+use crate::service::{Address, Diagnosis, Fault};
 use crate::signal::{BlockId, Origin};
 
 /// Of errors that one device reports. Further ones are left out, as it is marked faulty already.
 const MAX_PER_PEER: usize = 16;
 
-/// By network, the blocks that carry a peer's signals.
-pub type Audience = BTreeMap<usize, Vec<BlockId>>;
+/// What a network shares with a peer of another one.
+#[derive(Clone, Default)]
+pub struct Share {
+    pub blocks: Vec<BlockId>,
+    pub offer: Option<Address>,
+}
+
+/// By network.
+pub type Audience = BTreeMap<usize, Share>;
 
 pub struct Diagnoses {
     /// By network.
@@ -26,23 +33,25 @@ impl Diagnoses {
             origins.extend(signals.map(|signal| ((index, signal.block), &signal.origin)));
         }
         let mut audiences = vec![HashMap::<String, Audience>::new(); config.networks.len()];
-        let mut concern = |network: usize, origin: Option<&Origin>, told, block: Option<_>| {
-            if let Some(Origin::Peer(peer)) = origin.filter(|_| network != told) {
-                let audience = audiences[network].entry(peer.clone()).or_default();
-                let blocks = audience.entry(told).or_default();
-                blocks.extend(block.filter(|block| !blocks.contains(block)));
-            }
-        };
+        let mut concern =
+            |network: usize, origin: Option<&Origin>, told, block: Option<_>, offer| {
+                if let Some(Origin::Peer(peer)) = origin.filter(|_| network != told) {
+                    let audience = audiences[network].entry(peer.clone()).or_default();
+                    let Share { blocks, offer: first } = audience.entry(told).or_default();
+                    *first = first.or(offer);
+                    blocks.extend(block.filter(|block| !blocks.contains(block)));
+                }
+            };
         for route in config.routes.iter().map(|named| &named.route) {
             for (near, far) in [(route.from, route.to), (route.to, route.from)] {
                 let origin = origins.get(&(near.network, near.block)).copied();
-                concern(near.network, origin, far.network, Some(far.block));
+                concern(near.network, origin, far.network, Some(far.block), None);
             }
         }
         for parameter in &config.parameters {
             let [from, to] = parameter.networks;
-            concern(to, parameter.to.origin.as_ref(), from, None);
-            concern(from, parameter.from.origin.as_ref(), to, None);
+            concern(to, parameter.to.origin.as_ref(), from, None, Some(parameter.from.address));
+            concern(from, parameter.from.origin.as_ref(), to, None, None);
         }
         Self { present: vec![BTreeSet::new(); config.networks.len()], audiences }
     }

@@ -1,5 +1,6 @@
 //! Passes requests and diagnoses between the lanes.
 
+use super::diagnoses::Share;
 use super::requests::Delivery;
 use super::{ControlPlane, Lane};
 use crate::role::{Figure, RoleStatus};
@@ -60,10 +61,10 @@ impl ControlPlane {
         if !self.diagnoses.set(network, diagnosis, present) {
             return false;
         }
-        for (told, blocks) in
+        for (told, Share { blocks, offer }) in
             self.diagnoses.audience(network, &diagnosis.peer).into_iter().flatten()
         {
-            let notice = Notice { network, diagnosis, present, blocks };
+            let notice = Notice { network, diagnosis, present, blocks, offer: *offer };
             self.lanes[*told].with_role(now, |role, cx| role.on_diagnosis(notice, cx));
         }
         true

@@ -8,6 +8,7 @@ use super::layout::{Layout, Module, far_end_words, plc_word, stable_hash};
 use super::product;
 use super::settings::DeviceSettings;
 use super::wire::cyclic::MAX_DATA_LEN;
+use super::wire::diagnosis::{CLASSES, EXTENDED_TYPE, error_type};
 use crate::role::ExportedFile;
 use crate::signal::{DataType, Direction, Signal};
 
@@ -113,6 +114,7 @@ impl Document {
                     layout.modules().for_each(|module| document.module(module));
                 });
             }
+            document.element("ChannelDiagList", &[], Self::diagnoses);
             document.element("ExternalTextList", &[], |document| {
                 document.element("PrimaryLanguage", &[], |document| {
                     for (number, text) in (1..).zip(std::mem::take(&mut document.texts)) {
@@ -159,7 +161,11 @@ impl Document {
                     }
                 });
             }
-            document.submodule("DAP", name, about, |document| document.empty("IOData", &[]));
+            // A controller writes whatever a RecordDataList holds at every start-up, so the
+            // records are only described in words.
+            let lines = [about.to_owned()].into_iter().chain(settings.parameters.in_words());
+            let about = lines.collect::<Vec<_>>().join(". ");
+            document.submodule("DAP", name, &about, |document| document.empty("IOData", &[]));
             document.element("SystemDefinedSubmoduleList", &[], |document| {
                 document.interface_and_ports(settings)
             });
@@ -204,6 +210,41 @@ impl Document {
             ];
             self.labelled("PortSubmoduleItem", &attributes, &format!("X1 P{number}"));
         }
+    }
+
+    fn diagnoses(&mut self) {
+        let peer = "The device behind the gateway";
+        let lost = ("is not connected".to_owned(), "Check its power and its cable");
+        let stopped = ("is stopped".to_owned(), "Start its program");
+        let errors = CLASSES.map(|class| {
+            (format!("reports {}", class.words()), "Look its error code up in its manual")
+        });
+        let all = [(error_type::LOST, lost), (error_type::STOPPED, stopped)];
+        for (number, (what, help)) in all.into_iter().chain((error_type::FIRST_CLASS..).zip(errors))
+        {
+            let name = format!("{peer} {what}");
+            let has_code = number >= error_type::FIRST_CLASS;
+            self.element("ChannelDiagItem", &[("ErrorType", &number.to_string())], |document| {
+                document.labelled("Name", &[], &name);
+                document.labelled("Help", &[], help);
+                document.element("ExtChannelDiagList", &[], |document| {
+                    document.extended_diagnosis(&name, has_code)
+                });
+            });
+        }
+    }
+
+    fn extended_diagnosis(&mut self, name: &str, has_code: bool) {
+        let number = EXTENDED_TYPE.to_string();
+        self.element("ExtChannelDiagItem", &[("ErrorType", &number)], |document| {
+            if !has_code {
+                return document.labelled("Name", &[], name);
+            }
+            document.labelled("Name", &[], &format!("{name}: error code 0x{{1:X}}"));
+            document.element("ExtChannelAddValue", &[], |document| {
+                document.empty("DataItem", &[("Id", "1"), ("DataType", "Unsigned32")])
+            });
+        });
     }
 
     fn module_info(&mut self, name: &str, about: &str) {

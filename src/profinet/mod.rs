@@ -7,6 +7,7 @@ mod cyclic;
 mod gsdml;
 mod layout;
 mod model;
+mod parameters;
 mod plc;
 mod product;
 mod ptcp;

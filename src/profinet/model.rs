@@ -16,6 +16,7 @@ use super::wire::cyclic::{MAX_DATA_LEN, MIN_DATA_LEN};
 use crate::role::{
     Budget, ExportedFile, FarEnd, Lookup, NetworkDraft, NetworkModel, Peer, Role, Station,
 };
+use crate::service::{Endpoint, Offer, ParameterType};
 use crate::settings::{Item, Problems, Refusal, Section, Span};
 use crate::signal::{Block, DataType, Direction, Signal};
 
@@ -65,6 +66,14 @@ impl NetworkDraft for DeviceDraft {
         let signal = self.layout.place(name, direction, data_type, far_end, &pin)?;
         self.signals.insert(name.to_owned(), signal.clone());
         Ok(signal)
+    }
+
+    fn offer(&mut self, offer: &Offer) -> Result<Endpoint, Refusal> {
+        self.settings.parameters.offer(offer)
+    }
+
+    fn reach(&mut self, name: &str, kind: ParameterType, _: bool) -> Result<Endpoint, Refusal> {
+        self.settings.parameters.reach(name, kind)
     }
 
     fn finish(self: Box<Self>, span: Span, problems: &Problems) -> Box<dyn NetworkModel> {

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use super::bridge::BridgeSettings;
 use super::layout::{MAX_SLOT, Pin};
+use super::parameters::Parameters;
 use super::state::status_signals;
 use super::station_name;
 use super::wire::cyclic::{MAX_DATA_LEN, TICK};
@@ -26,6 +27,8 @@ pub struct DeviceSettings {
     pub device_id: u16,
     /// The shortest cycle, in counts of the cycle counter: a power of two, as PLCs offer no others.
     pub min_ticks: u16,
+    /// Empty until the requests are read.
+    pub parameters: Parameters,
     pub bridge: BridgeSettings,
 }
 
@@ -49,6 +52,7 @@ impl DeviceSettings {
             ip: read_ip(section.optional("address"), section.optional("gateway")),
             vendor_id: id("vendor_id").unwrap_or(DEFAULT_VENDOR_ID),
             device_id: id("device_id").unwrap_or(DEFAULT_DEVICE_ID),
+            parameters: Parameters::default(),
             min_ticks: (ticks as u16).next_power_of_two(),
             bridge: BridgeSettings::read(section, ports),
         }

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use super::Address;
 use crate::signal::BlockId;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -107,4 +108,6 @@ pub struct Notice<'a> {
     /// The told network's blocks that carry that peer's signals. There are none if it shares only
     /// parameters with the peer.
     pub blocks: &'a [BlockId],
+    /// Where the told network offers the first of that peer's parameters.
+    pub offer: Option<Address>,
 }

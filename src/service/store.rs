@@ -22,6 +22,10 @@ impl Store {
         self.0.entry(address).or_insert((data_type, first));
     }
 
+    pub fn data_type(&self, address: Address) -> Option<ParameterType> {
+        self.0.get(&address).map(|(data_type, _)| *data_type)
+    }
+
     pub fn contains(&self, address: Address) -> bool {
         self.0.contains_key(&address)
     }

@@ -149,7 +149,8 @@ fn a_controllers_alarms_are_acknowledged_in_sequence_at_both_priorities() {
     };
     let alarm = Alarm { kind: 2, api: 0, slot: 1, subslot: 1, specifier: 9 };
     let notifications = Priority::BOTH.map(|priority| {
-        Message::Notification { alarm, module_ident: 1, submodule_ident: 1 }.to_bytes(priority)
+        Message::Notification { alarm, module_ident: 1, submodule_ident: 1, diagnosis: None }
+            .to_bytes(priority)
     });
     for ((priority, tag), data) in
         [(Priority::High, 0xC0), (Priority::Low, 0xA0)].into_iter().zip(&notifications)

@@ -8,6 +8,7 @@ use crate::net::{DropReason, MacAddress};
 use crate::profinet::catalog::Submodule;
 use crate::profinet::wire::alarm::{Alarm, Content, Message, Priority, RtaPdu, SEQUENCE_MASK};
 use crate::profinet::wire::connect::{AlarmCr, TIMEOUT_UNIT};
+use crate::profinet::wire::diagnosis::ChannelDiagnosis;
 use crate::profinet::wire::start_frame;
 use crate::profinet::wire::status::Status;
 use crate::role::ControlContext;
@@ -27,7 +28,7 @@ pub struct Endpoint {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum AlarmEvent {
     /// It has been acknowledged already.
-    Notified(Alarm),
+    Notified(Alarm, Option<ChannelDiagnosis>),
     Aborted(Status),
 }
 
@@ -94,15 +95,37 @@ impl AlarmChannel {
 
     /// Takes the alarm unless the last one of that priority is still open.
     pub fn notify(&mut self, priority: Priority, kind: u16, source: &Submodule) -> bool {
-        let specifier = self.alarms_sent & SEQUENCE_MASK;
+        self.notify_with(priority, kind, source, 0, None)
+    }
+
+    pub fn is_free(&mut self, priority: Priority) -> bool {
         let lane = self.lane(priority);
-        if lane.open_alarm.is_some() || lane.queue.len() >= MAX_QUEUED {
+        lane.open_alarm.is_none() && lane.queue.len() < MAX_QUEUED
+    }
+
+    /// `states` are the upper bits of the alarm specifier.
+    pub fn notify_with(
+        &mut self,
+        priority: Priority,
+        kind: u16,
+        source: &Submodule,
+        states: u16,
+        diagnosis: Option<ChannelDiagnosis>,
+    ) -> bool {
+        if !self.is_free(priority) {
             return false;
         }
+        let specifier = states | self.alarms_sent & SEQUENCE_MASK;
+        let lane = self.lane(priority);
         let alarm = Alarm { kind, api: 0, slot: source.slot, subslot: source.subslot, specifier };
         let (module_ident, submodule_ident) = (source.module_ident, source.ident);
         lane.open_alarm = Some(alarm);
-        lane.queue.push_back(Message::Notification { alarm, module_ident, submodule_ident });
+        lane.queue.push_back(Message::Notification {
+            alarm,
+            module_ident,
+            submodule_ident,
+            diagnosis,
+        });
         self.alarms_sent = self.alarms_sent.wrapping_add(1);
         true
     }
@@ -145,9 +168,9 @@ impl AlarmChannel {
             Message::Notification { .. } if lane.queue.len() >= MAX_QUEUED => {
                 return Err(DropReason::QueueFull);
             }
-            Message::Notification { alarm, .. } => {
+            Message::Notification { alarm, diagnosis, .. } => {
                 lane.queue.push_back(Message::Ack { alarm, status: verdict });
-                Some(AlarmEvent::Notified(alarm))
+                Some(AlarmEvent::Notified(alarm, diagnosis))
             }
             Message::Ack { alarm, .. } => {
                 lane.open_alarm

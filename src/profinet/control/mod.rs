@@ -1,6 +1,7 @@
 //! The control plane's halves: the device, the controller, and the transports that they share.
 
 mod alarms;
+mod caller;
 mod controller;
 mod device;
 mod history;

@@ -18,6 +18,8 @@ pub struct Mode {
     pub consuming: bool,
     /// Our frames say STOP.
     pub stopped: bool,
+    /// Our frames say that the station has a diagnosis.
+    pub has_problem: bool,
     /// The state while there is no relation.
     pub idle: State,
 }

@@ -82,7 +82,8 @@ impl Provider {
             self.statuses.iter().for_each(|&offset| self.template[offset] = ioxs::GOOD);
         }
         let run = if mode.stopped { 0 } else { data_status::RUN };
-        let status = data_status::PRIMARY | data_status::VALID | data_status::NO_PROBLEM | run;
+        let sound = if mode.has_problem { 0 } else { data_status::NO_PROBLEM };
+        let status = data_status::PRIMARY | data_status::VALID | sound | run;
         let [counter_high, counter_low] = self.counter.to_be_bytes();
         cx.send_with(|buffer, signals| {
             let len = self.template.len();

@@ -1,6 +1,7 @@
 //! The acknowledged transport of alarms (4.8.2), and the alarms that it carries (5.1.2).
 
 use super::codec::{Reader, Writer};
+use super::diagnosis::{self, ChannelDiagnosis};
 use super::status::Status;
 use crate::net::DropReason;
 
@@ -98,12 +99,20 @@ pub struct Alarm {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Message {
-    Notification { alarm: Alarm, module_ident: u32, submodule_ident: u32 },
-    Ack { alarm: Alarm, status: Status },
+    Notification {
+        alarm: Alarm,
+        module_ident: u32,
+        submodule_ident: u32,
+        diagnosis: Option<ChannelDiagnosis>,
+    },
+    Ack {
+        alarm: Alarm,
+        status: Status,
+    },
 }
 
 impl Message {
-    /// A notification's payload is skipped.
+    /// A notification's payload is skipped unless it is an extended channel diagnosis.
     pub fn parse(data: &[u8], priority: Priority) -> Result<Self, DropReason> {
         let block = Reader::new(data).block()?;
         if block.kind & !ACK_BLOCK != priority as u16 {
@@ -116,7 +125,8 @@ impl Message {
             return Ok(Self::Ack { alarm: alarm(body.u16()?), status: Status(body.u32()?) });
         }
         let (module_ident, submodule_ident) = (body.u32()?, body.u32()?);
-        Ok(Self::Notification { alarm: alarm(body.u16()?), module_ident, submodule_ident })
+        let (alarm, diagnosis) = (alarm(body.u16()?), ChannelDiagnosis::parse_item(body));
+        Ok(Self::Notification { alarm, module_ident, submodule_ident, diagnosis })
     }
 
     pub fn to_bytes(self, priority: Priority) -> Vec<u8> {
@@ -125,9 +135,10 @@ impl Message {
         }
         let (mut writer, kind) = (Writer::default(), priority as u16);
         match self {
-            Self::Notification { alarm, module_ident, submodule_ident } => {
+            Self::Notification { alarm, module_ident, submodule_ident, diagnosis } => {
                 writer.block(kind, |body| {
-                    source(body, alarm).u32(module_ident).u32(submodule_ident).u16(alarm.specifier)
+                    source(body, alarm).u32(module_ident).u32(submodule_ident).u16(alarm.specifier);
+                    diagnosis.into_iter().fold(body, |body, it| diagnosis::write_item(body, &[it]))
                 })
             }
             Self::Ack { alarm, status } => writer.block(kind | ACK_BLOCK, |body| {

@@ -85,6 +85,22 @@ impl RecordHeader {
         self.with_data(WRITE_REQUEST, data)
     }
 
+    pub fn read_request(&self, most: usize) -> Vec<u8> {
+        self.with_len(READ_REQUEST, most).finish()
+    }
+
+    /// What a positive response to this request brings, which for a write is nothing.
+    pub fn data_in_response<'a>(&self, blocks: &'a [u8]) -> Option<&'a [u8]> {
+        let mut reader = Reader::new(blocks);
+        let mut block = reader.block().ok()?;
+        let header = Self::read(&mut block.body).ok().filter(|it| it.index == self.index)?;
+        match block.kind ^ RESPONSE {
+            READ_REQUEST => reader.bytes(header.len as usize).ok(),
+            WRITE_REQUEST => Some(&[]),
+            _ => None,
+        }
+    }
+
     pub fn read_response(&self, data: &[u8]) -> Vec<u8> {
         self.with_data(READ_REQUEST | RESPONSE, data)
     }
@@ -98,9 +114,13 @@ impl RecordHeader {
     }
 
     fn with_data(&self, kind: u16, data: &[u8]) -> Vec<u8> {
+        self.with_len(kind, data.len()).bytes(data).finish()
+    }
+
+    fn with_len(&self, kind: u16, len: usize) -> Writer {
         let mut writer = Writer::default();
-        writer.block(kind, |body| self.write_address(body).u32(data.len() as u32).zeros(24));
-        writer.bytes(data).finish()
+        writer.block(kind, |body| self.write_address(body).u32(len as u32).zeros(24));
+        writer
     }
 
     fn write_address<'w>(&self, body: &'w mut Writer) -> &'w mut Writer {

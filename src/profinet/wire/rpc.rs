@@ -4,12 +4,15 @@ use super::codec::{Endian, Reader, Truncated, Writer};
 use super::status::Status;
 use super::uuid::Uuid;
 use crate::net::DropReason;
+use crate::service::MAX_TRANSFER;
 
 pub const PORT: u16 = 0x8894;
 /// The most that one packet of ours carries: a multiple of 8 that fits a frame with room to spare.
 pub const MAX_BODY_LEN: usize = 1384;
-/// The most that a call or its reply may hold.
+/// The most that a call or its reply may hold, unless it carries a record.
 pub const MAX_CALL_LEN: usize = 65_536;
+/// The largest record with its headers.
+pub const MAX_RECORD_CALL_LEN: usize = MAX_TRANSFER + 128;
 const HEADER_LEN: usize = 80;
 const VERSION: u8 = 4;
 const NO_HINT: u16 = 0xFFFF;
@@ -169,8 +172,12 @@ impl<'a> Arguments<'a> {
 }
 
 pub fn call_body(blocks: &[u8], endian: Endian) -> Vec<u8> {
+    call_body_with_room(blocks, 0, endian)
+}
+
+pub fn call_body_with_room(blocks: &[u8], room: usize, endian: Endian) -> Vec<u8> {
     // Small devices refuse a call that offers more room than they have themselves.
-    let room = blocks.len().max(4096) as u32;
+    let room = room.max(blocks.len()).max(4096) as u32;
     wrap(room, room, blocks, endian)
 }
 

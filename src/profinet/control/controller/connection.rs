@@ -65,7 +65,7 @@ impl Connection {
         }
     }
 
-    fn session(&self) -> Session {
+    pub fn session(&self) -> Session {
         Session { ar: self.request.ar.uuid, key: self.request.ar.session_key }
     }
 

@@ -2,6 +2,7 @@
 
 mod connection;
 mod search;
+mod services;
 mod terms;
 
 use std::collections::BTreeMap;
@@ -12,6 +13,7 @@ use std::time::Duration;
 pub use terms::ControllerOptions;
 
 use super::alarms::AlarmEvent;
+use super::caller::Caller;
 use super::history::History;
 use super::random::Random;
 use super::rpc::{Arrival, Call, Client, Endpoint};
@@ -29,9 +31,11 @@ use crate::profinet::wire::status::{CallError, Fault, Service, Status};
 use crate::profinet::wire::uuid::Uuid;
 use crate::profinet::wire::{ETHERTYPE, dcp, lldp, split_frame_id};
 use crate::role::{ControlContext, ControlRole, Disturbance, Role, RoleStatus, Station};
+use crate::service::{Request, Ticket};
 use crate::time::Instant;
 use connection::Connection;
 use search::{Found, Progress, Search};
+use services::{KnownDiagnoses, serve_record};
 
 /// From a relation's end until the next attempt.
 const PAUSE: Duration = Duration::from_millis(500);
@@ -54,6 +58,8 @@ pub struct Controller {
     random: Random,
     history: History,
     alarms_received: u64,
+    caller: Caller,
+    diagnoses: KnownDiagnoses,
 }
 
 impl Controller {
@@ -77,6 +83,8 @@ impl Controller {
             random: Random::new(station),
             history: History::default(),
             alarms_received: 0,
+            caller: Caller::default(),
+            diagnoses: KnownDiagnoses::default(),
         };
         controller.search_from(Instant::default());
         Role { cyclic: Box::new(switch), control: Box::new(controller) }
@@ -152,7 +160,8 @@ impl Controller {
             (Stage::Connected(connection), Some(priority)) => match connection
                 .on_alarm(source, priority, pdu, cx)?
             {
-                Some(AlarmEvent::Notified(alarm)) => {
+                Some(AlarmEvent::Notified(alarm, diagnosis)) => {
+                    diagnosis.inspect(|entry| self.diagnoses.note(alarm, *entry, cx));
                     self.alarms_received += 1;
                     self.history.note(
                         cx.now,
@@ -182,6 +191,9 @@ impl Controller {
                 let reply = self.serve(&call);
                 self.endpoint.answer(&call, reply, cx);
             }
+            (Some(Arrival::ForClient(header, body)), _) if self.caller.expects(&header) => {
+                self.caller.on_packet(&header, &body, &self.endpoint, cx)?;
+            }
             (Some(Arrival::ForClient(header, body)), Stage::Connected(connection)) => {
                 if let Some(outcome) =
                     connection.client.on_packet(&header, &body, &self.endpoint, cx)?
@@ -202,22 +214,41 @@ impl Controller {
     }
 
     fn serve(&mut self, call: &Call) -> Result<Vec<u8>, Rejection> {
-        match (call.header.interface, call.header.operation) {
-            (Uuid::CONTROLLER_INTERFACE, operation::CONTROL) => {}
+        let service = match (call.header.interface, call.header.operation) {
+            (Uuid::CONTROLLER_INTERFACE, operation::CONTROL) => Service::Control,
+            (Uuid::CONTROLLER_INTERFACE, operation::READ) => Service::Read,
+            (Uuid::CONTROLLER_INTERFACE, operation::WRITE) => Service::Write,
             (Uuid::CONTROLLER_INTERFACE, _) => return Err(Rejection::UnknownOperation),
             _ => return Err(Rejection::UnknownInterface),
-        }
+        };
         let arguments = Arguments::parse(&call.body, call.header.endian)
             .map_err(|_| Rejection::ProtocolError)?;
         let served = match &mut self.stage {
+            Stage::Connected(connection) if service == Service::Control => connection
+                .on_application_ready(arguments.blocks, &mut self.link)
+                .map(|blocks| (Status::OK, blocks)),
             Stage::Connected(connection) => {
-                connection.on_application_ready(arguments.blocks, &mut self.link)
+                let records = &mut self.device.parameters.reached;
+                serve_record(records, service, arguments, connection.session().ar)
             }
-            _ => Err(Status::call(Service::Control, CallError::UnknownRelation)),
+            _ => Err(Status::call(service, CallError::UnknownRelation)),
         };
-        let (status, blocks) =
-            served.map_or_else(|status| (status, Vec::new()), |blocks| (Status::OK, blocks));
+        let (status, blocks) = served.unwrap_or_else(|status| (status, Vec::new()));
         Ok(rpc::reply_body(status, arguments.room(), &blocks, call.header.endian))
+    }
+
+    fn poll_services(&mut self, cx: &mut ControlContext<'_>) -> Instant {
+        let running = match &self.stage {
+            Stage::Connected(connection) => {
+                connection.has_started().then(|| (connection.session().ar, &connection.client))
+            }
+            _ => {
+                self.diagnoses.forget(cx);
+                None
+            }
+        };
+        self.caller.follow(running, &mut self.random, cx);
+        self.caller.poll(&self.endpoint, cx)
     }
 }
 
@@ -253,10 +284,25 @@ impl ControlRole for Controller {
                 })
             }
         };
+        let deadline = deadline.min(self.poll_services(cx));
         self.link.flush();
         let introduction =
             Introduction { name: terms::CONTROLLER_NAME, ip: None, name_in_port_id: true };
         deadline.min(self.bridge.poll(introduction, cx))
+    }
+
+    fn on_request(&mut self, ticket: Ticket, request: Request, cx: &mut ControlContext<'_>) {
+        let data_type = self
+            .device
+            .parameters
+            .offers
+            .get(request.address.index, 0)
+            .map(|offer| offer.data_type);
+        self.caller.request(ticket, request, data_type, cx);
+    }
+
+    fn on_cancel(&mut self, ticket: Ticket, _: &mut ControlContext<'_>) {
+        self.caller.cancel(ticket);
     }
 
     fn status(&self) -> RoleStatus {

@@ -2,6 +2,7 @@
 
 use std::net::SocketAddrV4;
 
+use super::diagnoses::Reporter;
 use super::relation::Relation;
 use super::{Device, checks};
 use crate::net::ip::UdpPeer;
@@ -77,7 +78,9 @@ impl Device {
             activity,
             call.header.endian,
         );
+        let owned = self.catalog.agreed(&request, &response.differences).into_values();
         let mut relation = Relation::new(request, response, alarms, client, cx.now);
+        relation.reporter = Reporter::new(owned);
         relation.differences = differences_in_words(&self.catalog, &relation);
         if let Some(differences) = &relation.differences {
             let words = format!(

@@ -3,16 +3,19 @@
 mod calls;
 mod checks;
 mod connect;
+mod diagnoses;
 mod discovery;
 mod identity;
 mod physical;
 mod records;
 mod relation;
+mod requests;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::alarms::AlarmEvent;
+use super::caller::Caller;
 use super::history::{History, LogRation};
 use super::random::Random;
 use super::rpc::{Arrival, Endpoint};
@@ -29,11 +32,14 @@ use crate::profinet::wire::record::index;
 use crate::profinet::wire::status::{AbortReason, Fault, Status};
 use crate::profinet::wire::{ETHERTYPE, dcp, lldp, split_frame_id};
 use crate::role::{ControlContext, ControlRole, Role, RoleStatus, Station};
+use crate::service::{Notice, Outcome, Request, Ticket};
 use crate::settings::show_duration;
 use crate::time::Instant;
+use diagnoses::Diagnoses;
 use discovery::Discovery;
 use identity::Identity;
 use relation::{Phase, Relation};
+use requests::WaitingCall;
 
 pub struct Device {
     mac: MacAddress,
@@ -46,6 +52,9 @@ pub struct Device {
     /// As the last controller set it up.
     name_in_port_id: bool,
     relation: Option<Relation>,
+    waiting_calls: Vec<WaitingCall>,
+    caller: Caller,
+    diagnoses: Diagnoses,
     random: Random,
     history: History,
     write_log: LogRation,
@@ -73,6 +82,9 @@ impl Device {
             bridge,
             name_in_port_id: false,
             relation: None,
+            waiting_calls: Vec::new(),
+            caller: Caller::default(),
+            diagnoses: Diagnoses::default(),
             random: Random::new(station),
             history: History::default(),
             write_log: LogRation::default(),
@@ -135,6 +147,9 @@ impl Device {
     ) -> Result<(), DropReason> {
         match self.endpoint.on_frame(frame, cx)? {
             Some(Arrival::Call(call)) => self.serve(&call, cx),
+            Some(Arrival::ForClient(header, body)) if self.caller.expects(&header) => {
+                self.caller.on_packet(&header, &body, &self.endpoint, cx)?;
+            }
             Some(Arrival::ForClient(header, body)) => {
                 let relation = self.relation.as_mut().ok_or(DropReason::Unexpected)?;
                 if let Err(fault) =
@@ -174,6 +189,18 @@ impl Device {
             name_in_port_id: self.name_in_port_id,
         };
         self.bridge.poll(introduction, cx)
+    }
+
+    fn poll_services(&mut self, cx: &mut ControlContext<'_>) -> Instant {
+        self.end_orphaned_calls(cx);
+        self.diagnoses.report_controller(self.link.state(), cx);
+        let relation = self.relation.as_ref();
+        self.link.mode.has_problem =
+            relation.is_some_and(|relation| relation.reporter.has_problem(&self.diagnoses));
+        let running = relation.filter(|relation| relation.phase == Phase::Data);
+        let running = running.map(|relation| (relation.session().ar, &relation.client));
+        self.caller.follow(running, &mut self.random, cx);
+        self.caller.poll(&self.endpoint, cx)
     }
 
     fn log_start(&self) {
@@ -244,14 +271,32 @@ impl ControlRole for Device {
         self.take_events();
         let mut deadline = self.discovery.poll(cx).min(self.poll_bridge(cx));
         if let Some(relation) = &mut self.relation {
-            match relation.poll(&self.catalog, &self.endpoint, &self.link, cx) {
+            match relation.poll(&self.catalog, &self.diagnoses, &self.endpoint, &self.link, cx) {
                 Ok(due) => deadline = deadline.min(due),
                 Err(fault) => self.abort(&fault, cx),
             }
         }
+        deadline = deadline.min(self.poll_services(cx));
         self.link.flush();
         self.log_state(cx.now);
         deadline
+    }
+
+    fn on_request(&mut self, ticket: Ticket, request: Request, cx: &mut ControlContext<'_>) {
+        let data_type = self.settings.parameters.reached.data_type(request.address);
+        self.caller.request(ticket, request, data_type, cx);
+    }
+
+    fn on_cancel(&mut self, ticket: Ticket, _: &mut ControlContext<'_>) {
+        self.caller.cancel(ticket);
+    }
+
+    fn on_answer(&mut self, ticket: Ticket, outcome: Outcome, cx: &mut ControlContext<'_>) {
+        self.resume(ticket, outcome, cx);
+    }
+
+    fn on_diagnosis(&mut self, notice: Notice<'_>, _: &mut ControlContext<'_>) {
+        self.diagnoses.note(notice, &self.catalog);
     }
 
     fn status(&self) -> RoleStatus {

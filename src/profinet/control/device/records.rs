@@ -1,5 +1,6 @@
 //! The records that can be read and written (5.2.3.4).
 
+use super::diagnoses::Diagnoses;
 use super::identity::Identity;
 use super::physical;
 use super::relation::{Phase, Relation};
@@ -85,6 +86,7 @@ pub struct Records<'a> {
     pub catalog: &'a Catalog,
     pub bridge: &'a BridgeLink,
     pub relation: Option<&'a Relation>,
+    pub diagnoses: &'a Diagnoses,
 }
 
 impl Records<'_> {
@@ -126,11 +128,9 @@ impl Records<'_> {
                 })
             }
             index::API_DATA => record.block(block_type::API_DATA, |body| body.u16(1).u32(0)),
-            index::MODULE_DIFFERENCE => {
-                record.bytes(&named.map_or(Vec::new(), |relation| {
-                    difference_block(&relation.response.differences)
-                }))
-            }
+            index::MODULE_DIFFERENCE => record.bytes(&named.map_or(Vec::new(), |relation| {
+                difference_block(&self.diagnoses.differences(relation, self.catalog))
+            })),
             index::INTERFACE_DATA_REAL if is_at(INTERFACE.0) => self.interface(&mut record),
             index::PORT_DATA_REAL => {
                 let (subslot, facts) =
@@ -152,6 +152,14 @@ impl Records<'_> {
                     .relation
                     .and_then(|relation| relation.parameters.get(&(header.subslot, index)));
                 record.bytes(written.map_or(&[], Vec::as_slice))
+            }
+            // The indices above these ask for maintenance alone.
+            index if is_diagnosis(index) && index & 0xFF <= 0x0C => {
+                let real: Vec<Listed> = self.real().collect();
+                self.diagnoses.write(&mut record, self.catalog, |submodule| match scope {
+                    Scope::Relation => named.is_some_and(|it| it.reporter.owns(submodule)),
+                    _ => scope.holds(header, &real[submodule]),
+                })
             }
             index if index == index::TRIGGER || is_diagnosis(index) => &mut record,
             _ => return Err(RecordError::InvalidIndex),

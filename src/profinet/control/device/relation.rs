@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use super::diagnoses::{Diagnoses, Reporter};
 use crate::net::DropReason;
 use crate::profinet::catalog::Catalog;
 use crate::profinet::control::alarms::{AlarmChannel, Unacknowledged};
@@ -41,7 +42,8 @@ pub struct Relation {
     pub alarms: AlarmChannel,
     /// The records that the controller wrote, by index. Only a few can be written.
     pub parameters: BTreeMap<(u16, u16), Vec<u8>>,
-    client: Client,
+    pub reporter: Reporter,
+    pub client: Client,
     start_up_deadline: Instant,
     /// The submodules whose return the controller has yet to hear of, each at most once.
     returned: VecDeque<usize>,
@@ -62,6 +64,7 @@ impl Relation {
             phase: Phase::Parameters,
             alarms,
             parameters: BTreeMap::new(),
+            reporter: Reporter::default(),
             client,
             start_up_deadline: now,
             returned: VecDeque::new(),
@@ -121,6 +124,7 @@ impl Relation {
     pub fn poll(
         &mut self,
         catalog: &Catalog,
+        diagnoses: &Diagnoses,
         endpoint: &Endpoint,
         link: &Link,
         cx: &mut ControlContext<'_>,
@@ -130,7 +134,9 @@ impl Relation {
             (_, Reception::Expired) => return Err(self.data_hold_fault()),
             (Phase::Providing, _) if report.has_provided => {
                 let request = self.session().request(Command::ApplicationReady);
-                let blocks = [request, difference_block(&self.response.differences)].concat();
+                let blocks =
+                    [request, difference_block(&diagnoses.differences(self, catalog))].concat();
+                self.reporter.note_announced(diagnoses);
                 self.client.call(operation::CONTROL, &blocks, endpoint, cx);
                 self.phase = Phase::Announced;
             }
@@ -143,6 +149,9 @@ impl Relation {
             if self.phase == Phase::Data { Instant::NEVER } else { self.start_up_deadline };
         if cx.now >= watchdog {
             return Err(self.start_up_fault());
+        }
+        if self.phase == Phase::Data {
+            self.reporter.report(diagnoses, catalog, &mut self.alarms);
         }
         if self.phase == Phase::Data
             && let Some(&submodule) = self.returned.front()

@@ -7,7 +7,10 @@ use super::fragments::{Reassembly, Transmission};
 use crate::net::DropReason;
 use crate::net::ip::UdpPeer;
 use crate::profinet::wire::codec::Endian;
-use crate::profinet::wire::rpc::{Arguments, Header, PacketType, call_body, flags};
+use crate::profinet::wire::rpc::{
+    Arguments, Header, MAX_CALL_LEN, MAX_RECORD_CALL_LEN, PacketType, call_body_with_room, flags,
+    operation,
+};
 use crate::profinet::wire::status::Status;
 use crate::profinet::wire::uuid::Uuid;
 use crate::role::ControlContext;
@@ -70,6 +73,25 @@ impl Client {
         Self { peer, header, pending: None }
     }
 
+    /// Another client of the same server.
+    pub fn sibling(&self, activity: Uuid) -> Self {
+        let header = Header { activity, sequence: 0, ..self.header };
+        Self { peer: self.peer, header, pending: None }
+    }
+
+    pub fn activity(&self) -> Uuid {
+        self.header.activity
+    }
+
+    /// Of the reply that is under way.
+    pub fn octets_received(&self) -> usize {
+        self.pending.as_ref().map_or(0, |pending| pending.reply.octets())
+    }
+
+    pub fn give_up(&mut self) {
+        self.pending = None;
+    }
+
     /// Gives up the call that is under way, if there is one.
     pub fn call(
         &mut self,
@@ -78,9 +100,22 @@ impl Client {
         endpoint: &Endpoint,
         cx: &mut ControlContext<'_>,
     ) {
+        self.call_with_room(operation, blocks, 0, endpoint, cx);
+    }
+
+    /// `room` is what the reply's blocks may need.
+    pub fn call_with_room(
+        &mut self,
+        operation: u16,
+        blocks: &[u8],
+        room: usize,
+        endpoint: &Endpoint,
+        cx: &mut ControlContext<'_>,
+    ) {
         let header = Header { operation, ..self.header };
         self.header.sequence = header.sequence.wrapping_add(1);
-        let mut request = Transmission::new(header, call_body(blocks, header.endian));
+        let mut request =
+            Transmission::new(header, call_body_with_room(blocks, room, header.endian));
         endpoint.send(self.peer, &request.packet(), cx);
         let (reply, deadline) = (Reassembly::default(), cx.now + TIMEOUT);
         self.pending = Some(Pending { request, reply, retries_left: RETRIES, deadline });
@@ -101,7 +136,14 @@ impl Client {
         let mut outcome = None;
         match header.kind {
             PacketType::Response => {
-                if let Some(whole) = pending.reply.add(header, body)? {
+                let is_read = pending.request.header().operation == operation::READ;
+                let limit = if is_read { MAX_RECORD_CALL_LEN } else { MAX_CALL_LEN };
+                let before = pending.reply.octets();
+                let whole = pending.reply.add(header, body, limit)?;
+                if pending.reply.octets() > before {
+                    (pending.retries_left, pending.deadline) = (RETRIES, cx.now + TIMEOUT);
+                }
+                if let Some(whole) = whole {
                     let arguments = Arguments::parse(&whole, header.endian)?;
                     outcome = Some(match arguments.status() {
                         Status::OK => Ok(arguments.blocks.to_vec()),

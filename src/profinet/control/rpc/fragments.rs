@@ -3,9 +3,10 @@
 use std::collections::BTreeMap;
 
 use crate::net::DropReason;
-use crate::profinet::wire::rpc::{Header, MAX_BODY_LEN, MAX_CALL_LEN, flags};
+use crate::profinet::wire::rpc::{Header, MAX_BODY_LEN, flags};
 
-const MAX_FRAGMENTS: u16 = 256;
+/// How far a fragment may overtake a missing one.
+const MAX_LEAD: u16 = 256;
 
 /// Has one fragment under way at a time, as small stations have room for no more.
 pub struct Transmission {
@@ -20,6 +21,10 @@ impl Transmission {
 
     pub fn header(&self) -> &Header {
         &self.header
+    }
+
+    pub fn octets(&self) -> usize {
+        self.body.len()
     }
 
     fn last_fragment(&self) -> u16 {
@@ -55,47 +60,58 @@ impl Transmission {
 /// Takes fragments in any order, and more than once.
 #[derive(Default)]
 pub struct Reassembly {
-    fragments: BTreeMap<u16, Vec<u8>>,
+    /// The fragments that have arrived without a gap, and their number.
+    joined: Vec<u8>,
+    without_gap: u16,
+    ahead: BTreeMap<u16, Vec<u8>>,
+    octets: usize,
     last: Option<u16>,
 }
 
 impl Reassembly {
     pub fn is_empty(&self) -> bool {
-        self.fragments.is_empty()
+        self.without_gap == 0 && self.ahead.is_empty()
     }
 
-    /// Gives the whole body once it is there.
-    pub fn add(&mut self, header: &Header, body: &[u8]) -> Result<Option<Vec<u8>>, DropReason> {
+    pub fn octets(&self) -> usize {
+        self.octets
+    }
+
+    /// Gives the whole body once it is there. It may have `limit` octets.
+    pub fn add(
+        &mut self,
+        header: &Header,
+        body: &[u8],
+        limit: usize,
+    ) -> Result<Option<Vec<u8>>, DropReason> {
         if !header.has(flags::FRAGMENT) {
             return Ok(Some(body.to_vec()));
         }
-        if !self.fragments.contains_key(&header.fragment) {
-            let held: usize = self.fragments.values().map(Vec::len).sum();
-            if header.fragment >= MAX_FRAGMENTS || held + body.len() > MAX_CALL_LEN {
+        let number = header.fragment;
+        if number >= self.without_gap && !self.ahead.contains_key(&number) {
+            if number >= self.without_gap.saturating_add(MAX_LEAD)
+                || self.octets + body.len() > limit
+            {
                 return Err(DropReason::Malformed);
             }
-            self.fragments.insert(header.fragment, body.to_vec());
+            self.octets += body.len();
+            self.ahead.insert(number, body.to_vec());
         }
         if header.has(flags::LAST_FRAGMENT) {
-            self.last = Some(header.fragment);
+            self.last = Some(number);
         }
-        let last = self.last.filter(|&last| last < self.without_gap());
-        Ok(last.map(|last| {
-            self.fragments.range(..=last).flat_map(|(_, body)| body).copied().collect()
-        }))
+        while self.last.is_none_or(|last| self.without_gap <= last)
+            && let Some(next) = self.ahead.remove(&self.without_gap)
+        {
+            self.joined.extend(next);
+            self.without_gap += 1;
+        }
+        Ok(self.last.filter(|&last| last < self.without_gap).map(|_| self.joined.clone()))
     }
 
     /// The Fack that this packet asks for, if it does.
     pub fn fack(&self, header: &Header) -> Option<Vec<u8>> {
         (header.has(flags::FRAGMENT) && !header.has(flags::NO_FACK))
-            .then(|| header.fack(self.without_gap()))
-    }
-
-    fn without_gap(&self) -> u16 {
-        self.fragments
-            .keys()
-            .zip(0..)
-            .take_while(|(number, position)| **number == *position)
-            .count() as u16
+            .then(|| header.fack(self.without_gap))
     }
 }

@@ -14,7 +14,7 @@ use crate::role::{ControlContext, Station};
 use server::Server;
 
 pub enum Arrival {
-    /// It must be answered at once.
+    /// It must be answered, at once or later.
     Call(Call),
     /// For the [`Client`] of that activity.
     ForClient(Header, Vec<u8>),

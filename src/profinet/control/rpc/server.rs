@@ -6,10 +6,14 @@ use super::fragments::{Reassembly, Transmission};
 use crate::net::DropReason;
 use crate::net::ip::UdpPeer;
 use crate::profinet::wire::codec::Writer;
-use crate::profinet::wire::rpc::{Header, PacketType, Rejection, flags};
+use crate::profinet::wire::rpc::{
+    Header, MAX_CALL_LEN, MAX_RECORD_CALL_LEN, PacketType, Rejection, flags, operation,
+};
 use crate::profinet::wire::uuid::Uuid;
+use crate::service::MAX_TOTAL;
 use crate::time::Instant;
 
+/// Beside those whose call is running.
 const MAX_ACTIVITIES: usize = 16;
 /// Longer than a caller's retries last. After it, a caller that has restarted and counts from the
 /// beginning is not mistaken for its former self.
@@ -27,7 +31,15 @@ struct Activity {
     sequence: u32,
     forget_at: Instant,
     request: Reassembly,
+    /// The call is whole, and has not been answered.
+    is_running: bool,
     reply: Option<Transmission>,
+}
+
+impl Activity {
+    fn octets(&self) -> usize {
+        self.request.octets() + self.reply.as_ref().map_or(0, Transmission::octets)
+    }
 }
 
 pub struct Server {
@@ -53,11 +65,12 @@ impl Server {
         now: Instant,
     ) -> Result<(Option<Vec<u8>>, Option<Call>), DropReason> {
         let header = Header { boot_time: self.boot_time, ..header };
-        self.activities.retain(|activity| now < activity.forget_at);
+        self.activities.retain(|activity| activity.is_running || now < activity.forget_at);
         if header.kind == PacketType::Request {
             self.admit(&header, now)?;
         }
         let no_call = || Ok((Some(header.of_kind(PacketType::NoCall).packet(&[])), None));
+        let limit = self.room_for(&header);
         let Some(activity) = self.activity(&header) else {
             return if header.kind == PacketType::Ping {
                 no_call()
@@ -66,12 +79,20 @@ impl Server {
             };
         };
         match (header.kind, &mut activity.reply) {
-            (PacketType::Request, None) => {
-                let whole = activity.request.add(&header, body)?;
-                Ok((activity.request.fack(&header), whole.map(|body| Call { from, header, body })))
+            (PacketType::Request, None) if !activity.is_running => {
+                let before = activity.request.octets();
+                let whole = activity.request.add(&header, body, limit)?;
+                let fack = activity.request.fack(&header);
+                if activity.request.octets() > before {
+                    activity.forget_at = now + MEMORY;
+                }
+                if whole.is_some() {
+                    (activity.request, activity.is_running) = (Reassembly::default(), true);
+                }
+                Ok((fack, whole.map(|body| Call { from, header, body })))
             }
             // A caller that repeats all its fragments is led to the last, and then answered.
-            (PacketType::Request, Some(_))
+            (PacketType::Request, _)
                 if header.has(flags::FRAGMENT) && !header.has(flags::LAST_FRAGMENT) =>
             {
                 Ok((
@@ -85,8 +106,12 @@ impl Server {
                 Ok((Some(reply.packet()), None))
             }
             (PacketType::Ping, Some(reply)) => Ok((Some(reply.packet()), None)),
+            (PacketType::Request | PacketType::Ping, None) if activity.is_running => {
+                Ok((Some(header.of_kind(PacketType::Working).packet(&[])), None))
+            }
             (PacketType::Ping, None) => no_call(),
             (PacketType::Fack, Some(reply)) => {
+                activity.forget_at = now + MEMORY;
                 Ok((reply.advance(&header).then(|| reply.packet()), None))
             }
             _ => Ok((None, None)),
@@ -112,10 +137,24 @@ impl Server {
         let mut reply = Transmission::new(header, body);
         let packet = reply.packet();
         if let Some(activity) = self.activity(&call.header) {
-            activity.request = Reassembly::default();
+            activity.is_running = false;
             (activity.reply, activity.forget_at) = (Some(reply), now + MEMORY);
         }
+        // Long replies to reads go first: a read that is repeated does no harm.
+        while self.activities.iter().map(Activity::octets).sum::<usize>() > MAX_TOTAL
+            && let Some(oldest) = self.activities.iter().position(|it| it.octets() > MAX_CALL_LEN)
+        {
+            self.activities.remove(oldest);
+        }
         packet
+    }
+
+    /// The octets that a call may have.
+    fn room_for(&self, header: &Header) -> usize {
+        let others = self.activities.iter().filter(|activity| activity.uuid != header.activity);
+        let free = MAX_TOTAL.saturating_sub(others.map(Activity::octets).sum());
+        let most = if header.operation == operation::WRITE { MAX_RECORD_CALL_LEN } else { 0 };
+        most.min(free).max(MAX_CALL_LEN)
     }
 
     fn activity(&mut self, header: &Header) -> Option<&mut Activity> {
@@ -136,14 +175,19 @@ impl Server {
                 _ => self.activities.remove(index),
             };
         }
-        if self.activities.len() == MAX_ACTIVITIES {
-            self.activities.remove(0);
-        }
+        let idle = self.activities.iter().filter(|activity| !activity.is_running).count();
+        let mut surplus = (idle + 1).saturating_sub(MAX_ACTIVITIES);
+        self.activities.retain(|activity| {
+            let goes = surplus > 0 && !activity.is_running;
+            surplus -= usize::from(goes);
+            !goes
+        });
         self.activities.push(Activity {
             uuid: header.activity,
             sequence: header.sequence,
             forget_at: now + MEMORY,
             request: Reassembly::default(),
+            is_running: false,
             reply: None,
         });
         Ok(())
