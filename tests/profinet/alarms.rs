@@ -5,7 +5,6 @@ use cyclegate::unstable::profinet::wire::alarm::{Alarm, Content, Message, Priori
 use cyclegate::unstable::profinet::wire::connect_response::ConnectResponse;
 use cyclegate::unstable::profinet::wire::start_frame;
 use cyclegate::unstable::profinet::wire::status::Status;
-use cyclegate::unstable::role::Disturbance;
 use cyclegate::unstable::sim::{Captured, Fate, Side, World};
 
 use crate::rig::*;
@@ -20,12 +19,18 @@ fn alarm_frames(world: &World) -> Vec<Captured> {
     world.capture("plc").iter().filter(|frame| rta(frame).is_some()).cloned().collect()
 }
 
-/// Makes the source of `plc.sensors` fail and return.
+/// Makes the source of `plc.sensors` bad and good again. Its PLC runs on, so there is no diagnosis.
 fn interrupt_source(world: &mut World) {
-    for disturbance in [Disturbance::StopProgram, Disturbance::RunProgram] {
-        world.peers.disturb("far", disturbance);
-        world.run_for(ms(10));
-    }
+    world.set_filter("far", |frame| {
+        if is_cyclic(frame, Side::Peers) {
+            let trailer = frame.bytes.len() - 4;
+            frame.bytes[20..trailer].fill(0);
+        }
+        Fate::Arrive
+    });
+    world.run_for(ms(10));
+    world.clear_filter("far");
+    world.run_for(ms(10));
 }
 
 /// A running world in which no alarm has been sent yet.

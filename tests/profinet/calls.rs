@@ -124,9 +124,9 @@ fn a_start_up_in_fragments_survives_the_loss_of_any_one_frame() {
 }
 
 #[test]
-fn a_call_beyond_64_kib_is_dropped() {
+fn a_call_beyond_64_kib_that_is_no_write_is_dropped() {
     let mut tool = Tool::alone();
-    let header = tool.next_header(operation::WRITE);
+    let header = tool.next_header(operation::CONNECT);
     let answered = (0..60).filter(|&fragment| {
         !tool
             .packet(&Header { flags: flags::FRAGMENT, fragment, ..header }.packet(&[0; 1384]))

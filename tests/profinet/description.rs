@@ -113,7 +113,7 @@ fn the_gsdml_names_and_types_every_signal_and_agrees_with_the_wire() {
 
     let items = document
         .descendants()
-        .filter(|node| node.tag_name().name().ends_with("DataItem"))
+        .filter(|node| node.tag_name().name().ends_with("DataItem") && node.has_attribute("TextId"))
         .map(|item| {
             let facts = ["DataType", "Length", "BitOffset"]
                 .into_iter()

@@ -61,9 +61,9 @@ pub fn whole_life() {
         ("pn_io.block_type == 0x8112", "pn_io.control_command.done=1"),
         ("pn_rt.frame_id == 0x8000", "vlan.priority=6 vlan.id=0 pn_rt.ds=0x35 pn_rt.transfer_status=0 pn_io.ioxs=0x80,0x80,0x80,0x80,0x80"),
         ("pn_rt.frame_id == 0x8001", "vlan.priority=6 pn_rt.ds=0x25"),
-        ("pn_io.block_type == 0x0002", "vlan.priority=5 pn_rt.frame_id=65025 pn_io.pdu_type.type=0x01 pn_io.tack=0x01 pn_io.alarm_type=0x000b \
+        ("pn_io.block_type == 0x0002 && pn_io.alarm_type == 11", "vlan.priority=5 pn_rt.frame_id=65025 pn_io.pdu_type.type=0x01 pn_io.tack=0x01 pn_io.alarm_type=0x000b \
             pn_io.slot_nr=0x0001 pn_io.subslot_nr=0x0001 pn_io.submodule_ident_number=0x00000001"),
-        ("pn_io.block_type == 0x8002", "pn_io.alarm_type=0x000b pn_io.slot_nr=0x0001 pn_io.error_code=0x00"),
+        ("pn_io.block_type == 0x8002 && pn_io.alarm_type == 11", "pn_io.alarm_type=0x000b pn_io.slot_nr=0x0001 pn_io.error_code=0x00"),
         ("pn_io.pdu_type.type == 3", "pn_io.pdu_type.version=0x01 pn_io.window_size=1 pn_io.tack=0x00 pn_io.var_part_len=0x0000"),
         ("pn_io.block_type == 0x0114", "pn_io.control_command.release=1"),
         ("pn_io.block_type == 0x8114", "pn_io.control_command.done=1"),
@@ -104,7 +104,7 @@ pub fn answers_to_a_tool() {
         ("pn_io.block_type == 0x001a", "pn_io.number_of_apis=1"),
         ("pn_io.block_type == 0x0013", "pn_io.number_of_slots=3 pn_io.number_of_subslots=3,1,1"),
         ("pn_io.block_type == 0x0012", "pn_io.subslot_nr=0x0000,0x0001,0x8000,0x8001,0x0001,0x0001"),
-        ("pn_io.index == 0xe002 && dcerpc.pkt_type == 2", "pn_io.block_type=0x8009,0x8104 pn_io.module_state=0x0001"),
+        ("pn_io.index == 0xe002 && dcerpc.pkt_type == 2", "pn_io.block_type=0x8009,0x8104 pn_io.module_state=0x0001,0x0002"),
         ("pn_io.block_type == 0x0400", "pn_io.own_chassis_id=gw-plc pn_io.ip_address=192.168.0.2 pn_io.own_port_id=port-001 pn_io.number_of_peers=0 pn_io.link_state_link=0x01 pn_io.media_type=0x00000000"),
         ("pn_io.error_code == 0xde", "pn_io.error_decode=0x80 pn_io.error_code1=176"),
         ("dcerpc.pkt_type == 5", "dcerpc.dg_frag_len=0"),

@@ -16,8 +16,8 @@ use std::time::Duration;
 
 use boot::Boot;
 use context::{Context, Pace};
-use lock::LockWatch;
 use health::Health;
+use lock::LockWatch;
 use requests::Requests;
 use tracing::{info, warn};
 
