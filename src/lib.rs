@@ -42,6 +42,8 @@ mod config;
 mod powerlink;
 mod profinet;
 
+mod description;
+
 mod role;
 
 mod service;
@@ -77,6 +79,7 @@ pub mod unstable {
 
     open!(sim, gateway, ops, control, dataplane, config);
     open!(profinet);
+    open!(description);
     open!(powerlink, dictionary);
     open!(role, service, settings, signal, net, port, ring, time);
 }

@@ -3,6 +3,7 @@
 mod budget;
 mod control;
 mod cyclic;
+pub mod description;
 mod model;
 mod network;
 mod objects;

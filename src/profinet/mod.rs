@@ -4,6 +4,7 @@ mod bridge;
 mod catalog;
 mod control;
 mod cyclic;
+pub mod description;
 mod gsdml;
 mod layout;
 mod model;
