@@ -69,7 +69,7 @@ fn measure(rate: u64, count: u64, spin: bool) -> u64 {
 
     let before = gateway.snapshot();
     let took = offer(rate, count, &mut sender, &mut receiver);
-    let ended = Instant::now();
+    let (count, ended) = (sender.frames, Instant::now());
     let patience = if spin { Duration::from_secs(1) } else { PATIENCE };
     while receiver.frames < count && ended.elapsed() < patience
         || gateway.snapshot().data_plane_seen < ended + Duration::from_millis(100)
@@ -96,7 +96,7 @@ fn measure(rate: u64, count: u64, spin: bool) -> u64 {
     println!("relayed     {}", receiver.frames);
     println!("lost        {lost}");
     println!("  sender    {}", sender.drops());
-    println!("  gateway   {} {drops:?}", drops.values().sum::<u64>());
+    println!("  gateway   {} of all its frames {drops:?}", drops.values().sum::<u64>());
     println!("  receiver  {}", receiver.drops());
     match losses - losses_before {
         0 if after.is_ready() => println!("connection  stayed up"),
@@ -114,7 +114,7 @@ fn start(config: Config, options: Options) -> Gateway {
 fn offer(rate: u64, count: u64, sender: &mut End, receiver: &mut End) -> Duration {
     idle::minimize_timer_slack();
     let (began, mut forgone) = (Instant::now(), 0);
-    while sender.frames < count {
+    while sender.frames < count && began.elapsed() < PATIENCE {
         let due = (began.elapsed().as_secs_f64() * rate as f64) as u64;
         forgone = due.saturating_sub(sender.frames + MAX_ARREARS).max(forgone);
         let arrears = (due - forgone).min(count) - sender.frames;

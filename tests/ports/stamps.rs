@@ -14,10 +14,12 @@ use crate::in_lab;
 const STAMPED: Duty = Duty { wants_time_stamps: true, ..UNLIMITED };
 const PTCP_FRAME_IDS: [u16; 7] = [0x0020, 0x0080, 0xFF20, 0xFF40, 0xFF41, 0xFF42, 0xFF43];
 
+type Test = fn(End, End);
+
 pub fn all() -> Vec<Trial> {
     let mut trials = vec![in_lab("an_idle_stamping_port_makes_no_system_call", &["strace"], idle)];
     for (name, driver) in DRIVERS {
-        let tests: [(_, fn(End, End)); 6] = [
+        let tests: [(_, Test); 6] = [
             ("stamps_a_departure_before_its_arrival", in_order),
             ("stamps_only_ptcp_and_delivers_each_frame_once", selection),
             ("stamps_a_flood_without_starving_or_allocating", flood),
