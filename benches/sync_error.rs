@@ -19,8 +19,7 @@ const SAMPLE_INTERVAL: Duration = Duration::from_millis(13);
 fn main() {
     // `cargo test` runs a benchmark without this flag, only to see that it works.
     let measuring = std::env::args().any(|argument| argument == "--bench");
-    let (settling, samples) =
-        if measuring { (Duration::from_secs(3), 2000) } else { (Duration::ZERO, 5) };
+    let duration = Duration::from_millis(if measuring { 20_000 } else { 100 });
     let core = choose_core(&Runtime::default()).unwrap();
     println!("Size of the difference from the master's time, in µs");
     println!(
@@ -34,7 +33,7 @@ fn main() {
             Ok(plant) => std::thread::scope(|scope| {
                 scope.spawn(|| {
                     keep_off(core);
-                    measure(&plant, settling, samples);
+                    measure(&plant, duration);
                 });
             }),
             Err(error) if wiring != Wiring::Memory => println!("{wiring:?} was not run: {error}"),
@@ -53,20 +52,22 @@ fn errors(plant: &Plant) -> Option<[u64; 2]> {
     Some([error(plant.gateway.timebase(0)?), error(plant.peers.timebase(1)?)])
 }
 
-fn measure(plant: &Plant, settling: Duration, samples: usize) {
+fn measure(plant: &Plant, duration: Duration) {
     let start = Instant::now();
     while errors(plant).is_none() {
         assert!(start.elapsed().as_secs() < 120, "{}", plant.gateway.snapshot().why_not_ready());
         std::thread::sleep(SAMPLE_INTERVAL);
     }
-    std::thread::sleep(settling);
+    // The first measurements of the lines and of the rate are the roughest.
+    std::thread::sleep(duration / 8);
+    let end = Instant::now() + duration;
     let (mut measured, mut unlocked) = (Vec::new(), 0);
-    while measured.len() < samples {
+    while Instant::now() < end || measured.is_empty() {
         assert!(start.elapsed().as_secs() < 240, "the lock does not hold");
         errors(plant).map_or_else(|| unlocked += 1, |errors| measured.push(errors));
         std::thread::sleep(SAMPLE_INTERVAL);
     }
-    let snapshot = plant.gateway.snapshot();
+    let (samples, snapshot) = (measured.len(), plant.gateway.snapshot());
     let port = &snapshot.networks[0].ports[0];
     for (at, station) in ["gateway", "behind"].into_iter().enumerate() {
         measured.sort_by_key(|errors| errors[at]);

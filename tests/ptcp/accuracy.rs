@@ -162,3 +162,18 @@ fn with_the_errors_of_software_stamps_a_narrow_window_claims_no_lock() {
     assert_eq!(locked.count(), 0);
     assert_eq!(line.states()[1], "locking");
 }
+
+#[test]
+fn a_clock_that_locked_to_delayed_frames_is_put_right_by_prompt_ones() {
+    let mut line = Line::new(&[ONE_STEP_MASTER, r#"window = "1ms""#]);
+    for one_prompt_in in [u32::MAX, 2] {
+        let mut syncs = 0;
+        line.world.set_filter("l1", move |frame| {
+            syncs += u32::from(is_sync(frame));
+            let is_late = is_sync(frame) && !syncs.is_multiple_of(one_prompt_in);
+            Fate::ArriveLate(3 * MS * u32::from(is_late))
+        });
+        line.world.run_for(2 * SECOND);
+        assert_eq!(line.worst_error(0, 1, SECOND) < US, one_prompt_in == 2);
+    }
+}

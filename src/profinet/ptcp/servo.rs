@@ -20,6 +20,8 @@ const SAMPLES_FOR_OFFSET: usize = 16;
 /// Of the samples for the offset, so many must lie within the window.
 const HITS_TO_LOCK: usize = 6;
 const MISSES_TO_UNLOCK: u8 = 16;
+/// So many samples that agree on another time are no accident.
+const WITNESSES: usize = 4;
 /// Samples that lie on a line to within so many nanoseconds are free of software's delays.
 const STEADY: f64 = 250.0;
 const MAX_SLEW: f64 = 1e-3;
@@ -58,7 +60,7 @@ pub struct Servo {
     is_locked: bool,
     /// While locked, only those within the window.
     samples: History<Sample, 64>,
-    latest: History<Sample, 4>,
+    latest: History<Sample, SAMPLES_FOR_OFFSET>,
     misses: u8,
     offset: f64,
 }
@@ -102,13 +104,13 @@ impl Servo {
         let window = nanos(window) as f64;
         if self.is_locked && sample.offset_of(&self.clock).abs() > window {
             self.misses += 1;
-            let has_jumped = usize::from(self.misses) >= self.latest.len() && self.is_steady();
-            if !has_jumped && self.misses < MISSES_TO_UNLOCK {
+            if !self.is_refuted(window) {
                 self.coast(now);
                 return false;
             }
             self.is_locked = false;
             self.samples.keep_last(0);
+            self.latest.keep_last(WITNESSES);
         }
         self.misses = 0;
         self.samples.push(sample);
@@ -155,8 +157,17 @@ impl Servo {
         &self.samples[self.samples.len().saturating_sub(SAMPLES_FOR_OFFSET)..]
     }
 
+    /// No stamp comes early. So early samples show that the clock was locked to delayed ones.
+    fn is_refuted(&self, window: f64) -> bool {
+        let early = self.latest.iter().filter(|sample| sample.offset_of(&self.clock) < -window);
+        let has_jumped = usize::from(self.misses) >= WITNESSES && self.is_steady();
+        has_jumped || self.misses >= MISSES_TO_UNLOCK || early.count() >= WITNESSES
+    }
+
     fn is_steady(&self) -> bool {
-        let [first, second, third, last] = self.latest[..] else { return false };
+        let Some(&[first, second, third, last]) = self.latest.last_chunk::<WITNESSES>() else {
+            return false;
+        };
         let (whole_local, whole_master) = last.since(first);
         [second.since(first), third.since(first)]
             .iter()
