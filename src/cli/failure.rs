@@ -16,6 +16,14 @@ pub enum Failure {
 }
 
 impl Failure {
+    pub fn into_words(self) -> String {
+        match self {
+            Self::Failed(message) | Self::Usage(message) => message,
+            Self::Configuration(diagnostics) => diagnostics.to_string(),
+            Self::OutputClosed => "the output is closed".into(),
+        }
+    }
+
     pub fn report(self) -> ExitCode {
         let prefixed = |message: String| {
             message.lines().map(|line| format!("error: {line}")).collect::<Vec<_>>().join("\n")

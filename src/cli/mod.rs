@@ -1,15 +1,22 @@
 //! The command line: one file for each command, and the only place that prints.
 
+mod capture;
 mod check;
 mod demo;
 mod export;
 mod failure;
 mod flags;
 mod log;
+mod read;
+mod reload;
+mod remote;
 mod run;
 mod simulate;
+mod status;
 mod stop;
+mod supervisor;
 mod table;
+mod write;
 
 use std::io::Write;
 use std::path::Path;
@@ -43,6 +50,16 @@ enum Command {
     Export(export::Arguments),
     /// Play the peers of a configuration, to try it with no hardware
     Simulate(simulate::Arguments),
+    /// Show the running gateway's networks and peers
+    Status(status::Arguments),
+    /// Read signals of the running gateway, or objects of its peers
+    Read(read::Arguments),
+    /// Force a signal of the running gateway for a while, or write an object of a peer
+    Write(write::Arguments),
+    /// Capture a network of the running gateway as pcapng
+    Capture(capture::Arguments),
+    /// Make the running gateway read its configuration again
+    Reload(remote::Remote),
 }
 
 /// The `cyclegate` program. It is public only so that the binary can reach it.
@@ -56,6 +73,11 @@ pub fn main() -> ExitCode {
         Command::Check(arguments) => check::main(arguments),
         Command::Export(arguments) => export::main(arguments),
         Command::Simulate(arguments) => simulate::main(arguments),
+        Command::Status(arguments) => status::main(arguments),
+        Command::Read(arguments) => read::main(arguments),
+        Command::Write(arguments) => write::main(arguments),
+        Command::Capture(arguments) => capture::main(arguments),
+        Command::Reload(arguments) => reload::main(arguments),
     };
     log.flush();
     result.map_or_else(Failure::report, |()| ExitCode::SUCCESS)

@@ -3,14 +3,14 @@
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::Duration;
 
 use clap::ValueEnum;
 
 use super::Failure;
 use super::flags::{self, DriverFlag, InterfaceFlag};
-use super::stop::StopRequest;
-use crate::config::Idle;
+use super::supervisor::Supervisor;
+use crate::config::{Config, Idle};
+use crate::gateway::remote::Service;
 use crate::gateway::{Gateway, Links, Options, parse_core_list};
 
 #[derive(clap::Args)]
@@ -32,7 +32,7 @@ pub struct Arguments {
     /// Serve /metrics, /healthz, /readyz and /api/status here [default: 127.0.0.1:9464]
     #[arg(long, value_name = "ADDR")]
     listen: Option<SocketAddr>,
-    /// Keep names and addresses here [default: /var/lib/cyclegate for root]
+    /// Keep stored state, recordings and the control socket here [default: /var/lib/cyclegate for root]
     #[arg(long, value_name = "DIR")]
     state_dir: Option<PathBuf>,
 }
@@ -53,32 +53,35 @@ fn cores(text: &str) -> Result<Cores, &'static str> {
 }
 
 pub fn main(arguments: Arguments) -> Result<(), Failure> {
-    let mut config = super::load(&arguments.config)?;
-    flags::assign_interfaces(&mut config, &arguments.interface)?;
-    flags::refuse_shared_interfaces(&config)?;
-    let runtime = &mut config.runtime;
-    runtime.driver = arguments.driver.map_or(Ok(runtime.driver), DriverFlag::for_interfaces)?;
-    runtime.listen = arguments.listen.unwrap_or(runtime.listen);
-    runtime.state_dir = arguments.state_dir.or(runtime.state_dir.take());
-    if let Some(Cores(cores)) = arguments.cores {
-        runtime.cores = cores;
-    }
-    runtime.idle = match arguments.idle {
-        Some(IdleFlag::Spin) => Idle::Spin,
-        Some(IdleFlag::Sleep) => Idle::Sleep,
-        None => runtime.idle,
-    };
-
-    let stop = StopRequest::watch()?;
+    let config = arguments.apply_to(super::load(&arguments.config)?)?;
+    let supervisor = Supervisor::new()?;
     let options = Options::of(&config.runtime)?;
+    let state_dir = options.state_dir.clone().unwrap_or_default();
     let links = Links::open(&config, config.runtime.driver)?;
     let gateway = Gateway::start(Arc::new(config), links, options)?;
-    while !stop.has_come() {
-        if gateway.has_failed() {
-            return Err(Failure::Failed("a thread of the gateway has ended".into()));
+    let load = || {
+        let loaded = Config::load(&arguments.config).map_err(Failure::from);
+        loaded.and_then(|config| arguments.apply_to(config)).map_err(Failure::into_words)
+    };
+    supervisor.run(&Service::new(gateway, &load), &state_dir)
+}
+
+impl Arguments {
+    fn apply_to(&self, mut config: Config) -> Result<Config, Failure> {
+        flags::assign_interfaces(&mut config, &self.interface)?;
+        flags::refuse_shared_interfaces(&config)?;
+        let runtime = &mut config.runtime;
+        runtime.driver = self.driver.map_or(Ok(runtime.driver), DriverFlag::for_interfaces)?;
+        runtime.listen = self.listen.unwrap_or(runtime.listen);
+        runtime.state_dir = self.state_dir.clone().or(runtime.state_dir.take());
+        if let Some(Cores(cores)) = &self.cores {
+            runtime.cores.clone_from(cores);
         }
-        std::thread::sleep(Duration::from_millis(50));
+        runtime.idle = match self.idle {
+            Some(IdleFlag::Spin) => Idle::Spin,
+            Some(IdleFlag::Sleep) => Idle::Sleep,
+            None => runtime.idle,
+        };
+        Ok(config)
     }
-    tracing::info!("stopping: outputs go to their fault values");
-    Ok(())
 }

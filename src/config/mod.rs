@@ -20,7 +20,7 @@ use toml::de::DeTable;
 use crate::role::NetworkModel;
 use crate::service::Parameter;
 use crate::settings::{Problems, Section};
-use crate::signal::{Direction, Exchange, Origin, Place, Route, Signal};
+use crate::signal::{Direction, Origin, Place, Route, Signal};
 
 const FORMAT_VERSION: u32 = 1;
 
@@ -43,6 +43,8 @@ pub struct Network {
     pub background_limit: u32,
     /// The network whose timebase this one locks its cycle to.
     pub follows: Option<usize>,
+    /// Its table, in a form that only a change of meaning changes.
+    pub settings: String,
     pub model: Box<dyn NetworkModel>,
 }
 
@@ -93,9 +95,9 @@ impl Config {
         Self::parse(&file, &text)
     }
 
-    /// `file` is only for messages.
+    /// `file` is for messages, and for finding the files that the text names.
     pub fn parse(file: &str, text: &str) -> Result<Self, Diagnostics> {
-        let problems = Problems::default();
+        let problems = Problems::of_file(file.as_ref());
         let config = source::parse(text, &problems).and_then(|root| read(&root, &problems));
         let failed = problems.error_count() > 0;
         let diagnostics = Diagnostics::locate(file, text, problems);
@@ -138,11 +140,6 @@ impl Config {
     /// Whether a route writes to any bit of the place.
     pub fn is_fed(&self, place: &Place) -> bool {
         self.routes.iter().any(|named| named.route.to.overlaps(place))
-    }
-
-    pub fn compile(&self) -> Exchange {
-        let blocks: Vec<_> = self.networks.iter().map(|network| network.model.blocks()).collect();
-        Exchange::compile(&blocks, self.routes.iter().map(|named| &named.route))
     }
 }
 

@@ -19,6 +19,7 @@ pub struct Draft {
     pub name: String,
     pub role: Option<(&'static KnownRole, Box<dyn NetworkDraft>)>,
     span: Span,
+    settings: String,
     interfaces: Vec<String>,
     background_limit: u32,
 }
@@ -32,6 +33,7 @@ impl Draft {
             role: known.role,
             interfaces: self.interfaces,
             follows: None,
+            settings: self.settings,
             background_limit: self.background_limit,
             model: draft.finish(self.span, problems),
         })
@@ -106,6 +108,7 @@ fn read_network(entry: &Item<'_>, earlier: &[Draft]) -> Draft {
         name: entry.key_as_name().unwrap_or(entry.key()).to_owned(),
         role: None,
         span: entry.key_span(),
+        settings: entry.fingerprint(),
         interfaces: Vec::new(),
         background_limit: DEFAULT_BACKGROUND_LIMIT,
     };

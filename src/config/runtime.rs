@@ -16,7 +16,7 @@ pub enum Idle {
     Sleep,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Runtime {
     pub driver: Driver,
     pub idle: Idle,
@@ -24,6 +24,8 @@ pub struct Runtime {
     pub cores: Vec<usize>,
     pub listen: SocketAddr,
     pub state_dir: Option<PathBuf>,
+    /// The flight recorder's disk quota. Zero turns it off.
+    pub recorder_mib: u32,
 }
 
 impl Default for Runtime {
@@ -34,6 +36,7 @@ impl Default for Runtime {
             cores: Vec::new(),
             listen: (Ipv4Addr::LOCALHOST, DEFAULT_HTTP_PORT).into(),
             state_dir: None,
+            recorder_mib: 64,
         }
     }
 }
@@ -58,6 +61,10 @@ pub(super) fn read(root: &Section<'_>) -> Runtime {
             .and_then(|item| address(&item))
             .unwrap_or(default.listen),
         state_dir: section.optional("state_dir").and_then(|item| item.text()).map(PathBuf::from),
+        recorder_mib: section
+            .optional("recorder_mib")
+            .and_then(|item| item.integer(0..=1 << 20))
+            .unwrap_or(default.recorder_mib),
     };
     section.reject_unknown_keys();
     runtime

@@ -19,6 +19,7 @@ pub struct Share {
 /// By network.
 pub type Audience = BTreeMap<usize, Share>;
 
+#[derive(Default)]
 pub struct Diagnoses {
     /// By network.
     present: Vec<BTreeSet<Diagnosis>>,

@@ -1,6 +1,7 @@
 //! The control plane's work: it drives each network's control half, and never blocks.
 
 mod diagnoses;
+mod rearrangement;
 mod requests;
 mod services;
 
@@ -8,9 +9,9 @@ use std::sync::mpsc::SyncSender;
 use std::time::Duration;
 
 use diagnoses::Diagnoses;
+pub use rearrangement::Rearrangement;
 use requests::Requests;
 
-use crate::config::Config;
 use crate::net::EthernetFrame;
 use crate::port::{Frame, FramePool, LinkState};
 use crate::ring::{Receiver, Sender, ring};
@@ -28,7 +29,9 @@ const MAX_FRAMES_PER_TURN: usize = 64;
 
 #[derive(Clone, Debug)]
 pub enum Command {
-    ShutDown,
+    ShutDown {
+        network: usize,
+    },
     SetLink {
         network: usize,
         port: usize,
@@ -58,18 +61,20 @@ pub struct NetworkReport {
 }
 
 pub struct StateToStore {
-    pub network: usize,
+    pub network: String,
     pub state: serde_json::Value,
 }
 
 /// The operations threads' end.
 pub struct ControlLink {
     pub commands: Sender<Command>,
+    pub rearrangements: Sender<Rearrangement>,
     pub reports: Receiver<Vec<NetworkReport>>,
     pub states: Receiver<StateToStore>,
 }
 
 pub struct Lane {
+    name: String,
     span: tracing::Span,
     role: Box<dyn ControlRole>,
     from_port: Receiver<Frame>,
@@ -79,7 +84,7 @@ pub struct Lane {
 
 impl Lane {
     pub fn new(
-        span: tracing::Span,
+        name: &str,
         role: Box<dyn ControlRole>,
         pool: FramePool,
         (from_port, to_port): (Receiver<Frame>, Sender<Frame>),
@@ -93,7 +98,15 @@ impl Lane {
             messages: Vec::new(),
             last_ticket: Ticket(0),
         };
-        Self { span, role, from_port, output, links: vec![LinkState::ASSUMED; ports] }
+        let span = tracing::info_span!("network", name = %name);
+        Self {
+            name: name.into(),
+            span,
+            role,
+            from_port,
+            output,
+            links: vec![LinkState::ASSUMED; ports],
+        }
     }
 
     fn with_role<T>(
@@ -128,52 +141,55 @@ pub struct ControlPlane {
     requests: Requests,
     diagnoses: Diagnoses,
     commands: Receiver<Command>,
+    rearrangements: Receiver<Rearrangement>,
+    lanes_seated: u64,
     reports: Sender<Vec<NetworkReport>>,
     states: Sender<StateToStore>,
     next_report: Instant,
 }
 
 impl ControlPlane {
-    pub fn new(mut lanes: Vec<Lane>, config: &Config) -> (Self, ControlLink) {
-        for (lane, network) in lanes.iter_mut().zip(0..) {
-            // Each lane counts its tickets in a range of its own.
-            lane.output.last_ticket = Ticket(network << 56);
-        }
-        let requests = Requests::new(config.parameters.clone(), lanes.len());
-        let diagnoses = Diagnoses::new(config);
-        let (command_sender, commands) = ring(1024);
-        let (reports, report_receiver) = ring(2);
-        let (states, state_receiver) = ring(32);
+    /// It has no networks until a [`Rearrangement`] brings them.
+    pub fn new() -> (Self, ControlLink) {
+        let (commands, rearrangements, reports, states) = (ring(1024), ring(1), ring(2), ring(32));
         let link = ControlLink {
-            commands: command_sender,
-            reports: report_receiver,
-            states: state_receiver,
+            commands: commands.0,
+            rearrangements: rearrangements.0,
+            reports: reports.1,
+            states: states.1,
         };
-        (
-            Self {
-                lanes,
-                requests,
-                diagnoses,
-                commands,
-                reports,
-                states,
-                next_report: Instant::default(),
-            },
-            link,
-        )
+        let plane = Self {
+            lanes: Vec::new(),
+            requests: Requests::new(Vec::new(), 0),
+            diagnoses: Diagnoses::default(),
+            commands: commands.1,
+            rearrangements: rearrangements.1,
+            lanes_seated: 0,
+            reports: reports.0,
+            states: states.0,
+            next_report: Instant::default(),
+        };
+        (plane, link)
     }
 
     /// Returns when the next turn is due.
     pub fn turn(&mut self, now: Instant) -> Instant {
+        // Taken first, so that no command for the old networks is left behind it.
+        let rearrangement = self.rearrangements.pop();
         while let Some(command) = self.commands.pop() {
             self.obey(command, now);
         }
+        if let Some(Rearrangement { config, seats, done }) = rearrangement {
+            self.rearrange(&config, seats, now);
+            let _ = done.try_send(self.report());
+        }
         let mut deadline = now + TICK;
-        for (network, lane) in self.lanes.iter_mut().enumerate() {
+        for lane in &mut self.lanes {
             deadline = deadline.min(lane.turn(now));
             // While the disk is behind, the newest state waits here.
             if let Some(state) = lane.output.to_store.take()
-                && let Err(refused) = self.states.push(StateToStore { network, state })
+                && let Err(refused) =
+                    self.states.push(StateToStore { network: lane.name.clone(), state })
             {
                 lane.output.to_store = Some(refused.state);
             }
@@ -216,10 +232,8 @@ impl ControlPlane {
 
     fn obey(&mut self, command: Command, now: Instant) {
         match command {
-            Command::ShutDown => {
-                self.lanes
-                    .iter_mut()
-                    .for_each(|lane| lane.with_role(now, |role, cx| role.shut_down(cx)));
+            Command::ShutDown { network } => {
+                self.lanes[network].with_role(now, |role, cx| role.shut_down(cx))
             }
             Command::SetLink { network, port, state } => self.lanes[network].links[port] = state,
             Command::Disturb { network, disturbance } => {

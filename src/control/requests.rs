@@ -196,6 +196,16 @@ impl Requests {
         }
     }
 
+    pub fn serve(&self, parameters: &[Parameter]) -> bool {
+        self.parameters == parameters
+    }
+
+    pub fn cancel_all(&mut self) {
+        for ticket in self.open.keys().copied().collect::<Vec<_>>() {
+            self.cancel(ticket, Some(Cause::Busy));
+        }
+    }
+
     pub fn expire(&mut self, now: Instant) {
         let late = self.open.iter().filter(|(_, open)| open.deadline <= now);
         for ticket in late.map(|(ticket, _)| *ticket).collect::<Vec<_>>() {

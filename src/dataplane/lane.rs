@@ -1,7 +1,7 @@
 //! One network's part of the poll loop.
 
 use super::{Shared, Turn};
-use crate::port::{BATCH, Frame, Port};
+use crate::port::{BATCH, Frame, FrameCache, FramePool, Port};
 use crate::ring::{Receiver, Sender};
 use crate::role::{CyclicContext, CyclicRole, NetworkStats, Outlet};
 use crate::time::Clock;
@@ -18,7 +18,8 @@ pub struct Lane {
     role: Box<dyn CyclicRole>,
     to_control: Sender<Frame>,
     from_control: Receiver<Frame>,
-    followed_network: Option<usize>,
+    frames: FrameCache,
+    pub(super) followed_network: Option<usize>,
 }
 
 impl Lane {
@@ -26,7 +27,7 @@ impl Lane {
         ports: Vec<Box<dyn Port>>,
         role: Box<dyn CyclicRole>,
         (to_control, from_control): (Sender<Frame>, Receiver<Frame>),
-        followed_network: Option<usize>,
+        pool: FramePool,
     ) -> Self {
         let outlets = ports.into_iter().map(Outlet::new).collect();
         Self {
@@ -35,19 +36,26 @@ impl Lane {
             role,
             to_control,
             from_control,
-            followed_network,
+            frames: FrameCache::new(pool),
+            followed_network: None,
         }
     }
 
+    /// The figures go on too, as they are the ports' as much as the role's.
+    pub(super) fn take_ports_of(&mut self, other: &mut Self) {
+        std::mem::swap(&mut self.outlets, &mut other.outlets);
+        std::mem::swap(&mut self.stats, &mut other.stats);
+    }
+
     pub(super) fn turn(&mut self, network: usize, shared: &mut Shared, clock: &impl Clock) -> Turn {
-        let Shared { exchange, frames, batch, timebases } = shared;
+        let Shared { exchange, batch, timebases } = shared;
         let mut cx = CyclicContext {
             // Read first, so that no timer expires on a frame that had arrived by this time.
             now: clock.now(),
             signals: exchange.network(network),
             stats: &mut self.stats,
             outlets: &mut self.outlets,
-            frames,
+            frames: &mut self.frames,
             to_control: &self.to_control,
             clock,
             diversion: None,

@@ -1,10 +1,12 @@
 //! The poll loop's work. Nothing here allocates, locks, logs or makes a system call of its own.
 
 mod lane;
+mod rearrangement;
 
 pub use lane::Lane;
+pub use rearrangement::Rearrangement;
 
-use crate::port::{BATCH, Frame, FrameCache, FramePool, LinkState, Port};
+use crate::port::{BATCH, Frame, LinkState, Port};
 use crate::ring::{Receiver, Sender, ring};
 use crate::role::{NetworkStats, Timebase};
 use crate::signal::{Exchange, Images, Place, Value};
@@ -23,6 +25,7 @@ pub enum Request {
     },
     #[cfg(feature = "unstable")]
     CopyTimebase(usize, Option<Timebase>),
+    Rearrange(Box<Rearrangement>),
     /// Gives every destination its fault value, for good.
     Seal,
 }
@@ -45,30 +48,29 @@ pub struct DataPlane {
     shared: Shared,
     requests: Receiver<Request>,
     replies: Sender<Request>,
+    has_new_ports: bool,
 }
 
 /// What all lanes of a loop use in turn.
 struct Shared {
     exchange: Exchange,
-    frames: FrameCache,
     batch: Vec<Frame>,
     /// By network.
     timebases: Vec<Option<Timebase>>,
 }
 
 impl DataPlane {
-    /// `lanes` are in the order of the exchange's networks.
-    pub fn new(lanes: Vec<Lane>, exchange: Exchange, pool: FramePool) -> (Self, DataPlaneLink) {
+    /// It has no networks until a [`Rearrangement`] brings them.
+    pub fn new() -> (Self, DataPlaneLink) {
         let (request_sender, requests) = ring(1);
         let (replies, reply_receiver) = ring(1);
         let shared = Shared {
-            exchange,
-            frames: FrameCache::new(pool),
+            exchange: Exchange::compile(&[], []),
             batch: Vec::with_capacity(BATCH),
-            timebases: vec![None; lanes.len()],
+            timebases: Vec::new(),
         };
         let link = DataPlaneLink { requests: request_sender, replies: reply_receiver };
-        (Self { lanes, shared, requests, replies }, link)
+        (Self { lanes: Vec::new(), shared, requests, replies, has_new_ports: false }, link)
     }
 
     pub fn turn(&mut self, clock: &impl Clock) -> Turn {
@@ -99,16 +101,21 @@ impl DataPlane {
             }
             #[cfg(feature = "unstable")]
             Request::CopyTimebase(network, copy) => *copy = self.shared.timebases[*network],
+            Request::Rearrange(change) => self.rearrange(change),
             Request::Seal => exchange.seal(),
         }
     }
 
+    #[cfg(feature = "unstable")]
     pub fn images(&self) -> &Images {
         self.shared.exchange.images()
     }
 
-    pub fn ports(&self) -> Vec<&dyn Port> {
-        self.lanes.iter().flat_map(|lane| &lane.outlets).map(|outlet| &*outlet.port).collect()
+    /// All the ports, when some have come since the last call. That call allocates.
+    pub fn changed_ports(&mut self) -> Option<Vec<&dyn Port>> {
+        let outlets = self.lanes.iter().flat_map(|lane| &lane.outlets);
+        std::mem::take(&mut self.has_new_ports)
+            .then(|| outlets.map(|outlet| &*outlet.port).collect())
     }
 
     #[cfg(feature = "unstable")]

@@ -5,6 +5,7 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use crate::port::PortError;
+use crate::signal::{Place, Value};
 
 #[derive(Debug, thiserror::Error)]
 pub enum StartError {
@@ -19,8 +20,10 @@ pub enum StartError {
     Listen { address: SocketAddr, error: io::Error },
     #[error("cannot use {}: {error}; mend it, or name another folder with --state-dir", path.display())]
     State { path: PathBuf, error: io::Error },
-    #[error("cannot write {}: {error}", path.display())]
-    Capture { path: PathBuf, error: io::Error },
+    #[error("cannot capture: {0}")]
+    Capture(io::Error),
+    #[error("{0}, which needs a restart")]
+    NeedsRestart(String),
     #[error("the host is out of resources: {0}")]
     Resources(#[from] io::Error),
 }
@@ -44,6 +47,20 @@ pub enum SignalError {
     Driven(String),
     #[error("`{name}` takes {values}")]
     WrongValue { name: String, values: String },
+    #[error("`{0}` is not forced")]
+    NotForced(String),
+    #[error("{0} signals are forced already, which is the limit; release one")]
+    TooManyForces(usize),
     #[error("the gateway has stopped")]
     Stopped,
+}
+
+impl SignalError {
+    pub(super) fn check(name: &str, place: &Place, value: &Value) -> Result<(), Self> {
+        let wrong = || Self::WrongValue {
+            name: name.into(),
+            values: place.field.data_type.values_in_words(),
+        };
+        place.field.accepts(value).then_some(()).ok_or_else(wrong)
+    }
 }

@@ -18,14 +18,17 @@ pub struct Links {
 impl Links {
     /// Opens the interfaces that the configuration names, and reports all that do not open.
     pub fn open(config: &Config, driver: Driver) -> Result<Self, StartError> {
-        let pool = FramePool::new(
-            buffers_for_planes(config)
-                + config.networks.iter().map(buffers_for_ports).sum::<usize>(),
-        )?;
+        Self::open_some(&config.networks.iter().collect::<Vec<_>>(), driver)
+    }
+
+    pub(super) fn open_some(networks: &[&Network], driver: Driver) -> Result<Self, StartError> {
+        let buffers =
+            networks.iter().map(|network| buffers_for_planes(network) + buffers_for_ports(network));
+        let pool = FramePool::new(buffers.sum::<usize>().max(1))?;
         let (mut opener, mut inner_links) =
             (PortOpener::new(pool.clone(), driver), MemoryLinks::default());
         let (mut ports, mut failures) = (Vec::new(), Vec::new());
-        for network in &config.networks {
+        for network in networks {
             let _naming = tracing::info_span!("network", name = %network.name).entered();
             let opened = ports.push_mut(Vec::new());
             for interface in &network.interfaces {
@@ -51,7 +54,8 @@ impl Links {
         let mut links = MemoryLinks::default();
         let mut open = |config: &Config| {
             let pool = FramePool::new(
-                buffers_for_planes(config) + config.interfaces().count() * memory::DEPTH,
+                config.networks.iter().map(buffers_for_planes).sum::<usize>()
+                    + config.interfaces().count() * memory::DEPTH,
             )?;
             let of_network = |network: &Network| {
                 network.interfaces.iter().map(|name| links.open(name)).collect()
@@ -63,7 +67,7 @@ impl Links {
     }
 }
 
-fn duty_of(network: &Network) -> Duty {
+pub(super) fn duty_of(network: &Network) -> Duty {
     Duty {
         background_limit: network.background_limit,
         is_in_line: network.interfaces.len() > 1,

@@ -1,17 +1,25 @@
 //! Wires the planes together, starts them and stops them.
 
+mod change;
 mod cores;
 mod error;
 mod links;
 mod planes;
+pub mod remote;
+mod routing;
 mod running;
 mod start;
+mod succession;
 mod threads;
 
 pub use cores::{choose_core, keep_off, parse_list as parse_core_list};
 pub use error::{SignalError, StartError};
 pub use links::Links;
-#[cfg(feature = "unstable")]
-pub use planes::{Attachment, Planes, buffers_for_planes};
 pub use running::Gateway;
-pub use start::Options;
+pub use start::{Options, SYSTEM_STATE_DIR, default_state_dir};
+#[cfg(feature = "unstable")]
+pub use {
+    planes::{Attachment, arrange, buffers_for_planes},
+    routing::compile,
+    succession::seats,
+};

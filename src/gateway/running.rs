@@ -1,14 +1,16 @@
 //! A gateway while it runs.
 
-use std::sync::{Arc, mpsc};
+use std::sync::{Arc, Mutex, mpsc};
 use std::time::Duration;
 
 use super::SignalError;
 use super::threads::Threads;
-use crate::config::Config;
-use crate::control::Command;
+use crate::config::{Config, Network};
+use crate::control::{Command, Rearrangement};
 use crate::dataplane::Request;
-use crate::ops::{Board, PlaneClient, Snapshot};
+use crate::net::MacAddress;
+use crate::ops::{Board, Force, Monitor, PlaneClient, Snapshot, Store, Taps};
+use crate::port::FramePool;
 use crate::ring::Sender;
 use crate::role::Disturbance;
 use crate::service::{self, Diagnosis, Outcome};
@@ -18,16 +20,35 @@ use crate::signal::{Direction, Images, Place, Value};
 const FAREWELL_CYCLES: u32 = 8;
 const FAREWELL: std::ops::RangeInclusive<Duration> =
     Duration::from_millis(100)..=Duration::from_secs(4);
-const CONTROL_PATIENCE: Duration = Duration::from_secs(5);
 
 /// Dropping it gives the peers their fault values, closes its connections and frees its ports.
 pub struct Gateway {
     pub(super) config: Arc<Config>,
+    pub(super) forces: Vec<Force>,
+    /// By network.
+    pub(super) plugs: Vec<Plug>,
+    pub(super) blank_images: Images,
     pub(super) board: Arc<Board>,
+    pub(super) monitor: Arc<Mutex<Monitor>>,
+    pub(super) store: Option<Arc<Mutex<Store>>>,
+    pub(super) taps: Option<Taps>,
     pub(super) data_plane: Arc<PlaneClient>,
     pub(super) commands: Sender<Command>,
-    pub(super) blank_images: Images,
+    pub(super) rearrangements: Sender<Rearrangement>,
     pub(super) threads: Threads,
+}
+
+/// What a network's next role needs to take over its ports.
+#[derive(Clone)]
+pub(super) struct Plug {
+    pub mac: MacAddress,
+    pub pool: FramePool,
+}
+
+/// How long each of the two steps of closing these networks lasts.
+pub(super) fn farewell<'a>(networks: impl Iterator<Item = &'a Network>) -> Duration {
+    let cycle = networks.map(|network| network.model.budget().cycle).max().unwrap_or_default();
+    (cycle * FAREWELL_CYCLES).clamp(*FAREWELL.start(), *FAREWELL.end())
 }
 
 /// Every signal as it was at one moment.
@@ -57,6 +78,10 @@ impl Gateway {
         self.board.latest()
     }
 
+    pub fn board(&self) -> Arc<Board> {
+        Arc::clone(&self.board)
+    }
+
     /// Whether one of its threads has ended, which ends them all.
     pub fn has_failed(&self) -> bool {
         self.threads.have_stopped()
@@ -84,10 +109,7 @@ impl Gateway {
         if direction == Direction::Incoming || self.config.is_fed(&place) {
             return Err(SignalError::Driven(name.into()));
         }
-        if !place.field.accepts(&value) {
-            let values = place.field.data_type.values_in_words();
-            return Err(SignalError::WrongValue { name: name.into(), values });
-        }
+        SignalError::check(name, &place, &value)?;
         self.data_plane.call(Request::Write(place, value)).map(drop).ok_or(SignalError::Stopped)
     }
 
@@ -107,18 +129,27 @@ impl Gateway {
     pub fn diagnoses(&self, network: usize) -> Result<Vec<Diagnosis>, SignalError> {
         let (reply, answer) = mpsc::sync_channel(1);
         let _ = self.commands.push(Command::ListDiagnoses { network, reply });
-        answer.recv_timeout(CONTROL_PATIENCE).map_err(|_| SignalError::Stopped)
+        self.wait_for(&answer).ok_or(SignalError::Stopped)
+    }
+
+    /// Gives `None` once the gateway has stopped.
+    pub(super) fn wait_for<T>(&self, answer: &mpsc::Receiver<T>) -> Option<T> {
+        loop {
+            match answer.recv_timeout(Duration::from_millis(100)) {
+                Err(mpsc::RecvTimeoutError::Timeout) if !self.has_failed() => {}
+                answer => return answer.ok(),
+            }
+        }
     }
 }
 
 impl Drop for Gateway {
     fn drop(&mut self) {
-        let cycles = self.config.networks.iter().map(|network| network.model.budget().cycle);
-        let pause = cycles.max().unwrap_or_default() * FAREWELL_CYCLES;
-        let pause = pause.clamp(*FAREWELL.start(), *FAREWELL.end());
-        if self.data_plane.call(Request::Seal).is_some() {
+        let pause = farewell(self.config.networks.iter());
+        if !self.plugs.is_empty() && self.data_plane.call(Request::Seal).is_some() {
             std::thread::sleep(pause);
-            let _ = self.commands.push(Command::ShutDown);
+            (0..self.plugs.len())
+                .for_each(|network| drop(self.commands.push(Command::ShutDown { network })));
             std::thread::sleep(pause);
         }
     }

@@ -1,28 +1,23 @@
 //! From a configuration and its open ports to a running gateway.
 
-use std::hash::{BuildHasher, RandomState};
 use std::io;
 use std::net::SocketAddr;
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
 
-use super::planes::{Attachment, Planes};
 use super::threads::Threads;
 use super::{Gateway, Links, StartError, choose_core};
-use crate::config::{Config, Idle, Network, Runtime};
-use crate::control::StateToStore;
-use crate::net::MacAddress;
-use crate::ops::{
-    Board, Capture, HttpServer, Monitor, NetworkSnapshot, PlaneClient, PortSnapshot, Snapshot,
-    Store,
-};
-use crate::port::idle::{Doorbell, Sleeper};
-use crate::port::{OpenPort, Port, PortSample};
+use crate::config::{Config, Idle, Runtime};
+use crate::control::{ControlPlane, StateToStore};
+use crate::dataplane::DataPlane;
+use crate::ops::{Board, HttpServer, Monitor, PlaneClient, Recorder, Scribe, Snapshot, Store};
+use crate::port::idle::Doorbell;
 use crate::ring::Receiver;
-use crate::role::{Role, Station};
-use crate::time::SystemClock;
+use crate::role::Seat;
+use crate::signal::Images;
 
+pub const SYSTEM_STATE_DIR: &str = "/var/lib/cyclegate";
 const DISK_INTERVAL: Duration = Duration::from_millis(10);
 
 /// The default is a gateway that sleeps when idle and leaves no trace on the host.
@@ -34,6 +29,8 @@ pub struct Options {
     pub state_dir: Option<PathBuf>,
     /// Gets a file for each network.
     pub capture_dir: Option<PathBuf>,
+    /// The flight recorder's quota in the state folder.
+    pub recorder_mib: u32,
 }
 
 impl Options {
@@ -45,18 +42,19 @@ impl Options {
             listen: Some(runtime.listen),
             state_dir: Some(runtime.state_dir.clone().unwrap_or_else(default_state_dir)),
             capture_dir: None,
+            recorder_mib: runtime.recorder_mib,
         })
     }
 }
 
 /// The folder that systemd names, else the usual one for root or for a user.
-fn default_state_dir() -> PathBuf {
+pub fn default_state_dir() -> PathBuf {
     let variable = |name| std::env::var_os(name).filter(|path| !path.is_empty()).map(PathBuf::from);
     let of_user = variable("XDG_STATE_HOME")
         .or_else(|| Some(variable("HOME")?.join(".local/state")))
         .filter(|_| !rustix::process::geteuid().is_root());
-    variable("STATE_DIRECTORY")
-        .unwrap_or_else(|| of_user.unwrap_or("/var/lib".into()).join("cyclegate"))
+    let usual = || of_user.map_or(SYSTEM_STATE_DIR.into(), |folder| folder.join("cyclegate"));
+    variable("STATE_DIRECTORY").unwrap_or_else(usual)
 }
 
 impl Gateway {
@@ -66,130 +64,71 @@ impl Gateway {
             HttpServer::bind(address).map_err(|error| StartError::Listen { address, error })
         };
         let server = options.listen.map(bind).transpose()?;
-        let store = options.state_dir.map(Store::new);
-        let wall_clock = SystemClock.origin();
-
-        let (mut attachments, mut monitors, mut captures, mut networks) =
-            (vec![], vec![], vec![], vec![]);
-        for (network, opened) in config.networks.iter().zip(links.ports) {
-            networks.push(first_snapshot(network, &opened));
-            let mac = opened[0].mac;
-            let (mut ports, of_network): (Vec<_>, _) =
-                opened.into_iter().map(|open| (open.port, open.monitor)).unzip();
-            if let Some(directory) = &options.capture_dir {
-                ports = tapped(ports, directory, &network.name, &mut captures)?;
-            }
-            let seed = RandomState::new().hash_one(&network.name);
-            let station = Station { mac: MacAddress(mac), stored: None, wall_clock, seed };
-            let span = tracing::info_span!("network", name = %network.name);
-            let role = span.in_scope(|| start_role(network, station, store.as_ref()))?;
-            attachments.push(Attachment { ports, role, span });
-            monitors.push(of_network);
-        }
-
-        let Planes { data, data_link, control, control_link } =
-            Planes::assemble(&config, attachments, &links.pool);
-        networks
-            .iter_mut()
-            .zip(control.report())
-            .for_each(|(network, report)| network.control = report);
-        let (now, core) = (Instant::now(), options.core);
-        let board = Arc::new(Board::new(Snapshot {
-            started: now,
-            data_plane_seen: now,
-            control_plane_seen: now,
-            core,
-            networks,
-        }));
-
-        let mut threads = Threads::new(core);
-        let doorbell = Doorbell::new()?;
+        let Options { spin, core, state_dir, capture_dir, recorder_mib, .. } = options;
+        let ((data, data_link), (control, control_link)) = (DataPlane::new(), ControlPlane::new());
+        let (mut threads, doorbell) = (Threads::new(core), Doorbell::new()?);
         let data_plane =
             Arc::new(PlaneClient::new(data_link, doorbell.clone(), threads.stop_flag()));
-        let sleeper =
-            (!options.spin).then(|| Sleeper::new(&data.ports(), &doorbell)).transpose()?;
-        let blank_images = data.images().clone();
+        threads.start_data_plane(data, (!spin).then(|| doorbell.clone()))?;
+        threads.start_control_plane(control, (!spin).then_some(doorbell))?;
+
+        let board = Arc::new(Board::new(Snapshot::new(core)));
+        let to_control = (control_link.commands.clone(), control_link.reports);
+        let monitor = Arc::new(Mutex::new(Monitor::new(
+            Arc::clone(&board),
+            Arc::clone(&data_plane),
+            to_control,
+        )));
+        let store = state_dir
+            .clone()
+            .map(|folder| start_storing(&mut threads, folder, control_link.states))
+            .transpose()?;
+        let is_tapped = state_dir.is_some() || capture_dir.is_some();
+        let recorder = state_dir.filter(|_| recorder_mib > 0).map(|folder| {
+            Recorder::new(
+                folder.join("recordings"),
+                u64::from(recorder_mib) << 20,
+                Arc::clone(&board),
+            )
+        });
+        let (scribe, taps) = Scribe::new(capture_dir, recorder);
+        if is_tapped {
+            threads.repeat("capture", scribe, Scribe::step, Scribe::finish)?;
+        }
+
+        let mut gateway = Self {
+            config: Arc::clone(&config),
+            forces: Vec::new(),
+            plugs: Vec::new(),
+            blank_images: Images::default(),
+            board: Arc::clone(&board),
+            monitor: Arc::clone(&monitor),
+            store,
+            taps: is_tapped.then_some(taps),
+            data_plane,
+            commands: control_link.commands,
+            rearrangements: control_link.rearrangements,
+            threads,
+        };
+        let seats = config.networks.iter().map(|_| Seat::New(())).collect();
+        let seats = gateway.recruit(&config, seats, links)?;
+        gateway.install(config, seats, &[]);
+        start_monitor(&mut gateway.threads, monitor)?;
+        if let Some(server) = server {
+            start_serving(&mut gateway.threads, server, board)?;
+        }
         let place = core.map_or("is not pinned".into(), |core| format!("is pinned to core {core}"));
         tracing::info!(
             "the poll loop {place} and {} when idle",
-            if options.spin { "spins" } else { "sleeps" }
+            if spin { "spins" } else { "sleeps" }
         );
-        threads.start_data_plane(data, sleeper)?;
-        threads.start_control_plane(control, (!options.spin).then_some(doorbell))?;
-
-        let monitor = Monitor::new(
-            Arc::clone(&board),
-            Arc::clone(&data_plane),
-            (control_link.commands.clone(), control_link.reports),
-            monitors,
-        );
-        start_monitor(&mut threads, monitor)?;
-        start_storing(&mut threads, store, control_link.states, Arc::clone(&config))?;
-        start_capturing(&mut threads, captures)?;
-        if let Some(server) = server {
-            start_serving(&mut threads, server, Arc::clone(&board))?;
-        }
-        let commands = control_link.commands;
-        Ok(Self { config, board, data_plane, commands, blank_images, threads })
+        Ok(gateway)
     }
 }
 
-fn first_snapshot(network: &Network, ports: &[OpenPort]) -> NetworkSnapshot {
-    let port = |(open, interface): (&OpenPort, &String)| PortSnapshot {
-        interface: interface.clone(),
-        driver: open.mode,
-        stamps: open.port.stamps(),
-        mac: MacAddress(open.mac),
-        // So that the log speaks up if it is not.
-        sample: PortSample { link_up: true, ..PortSample::default() },
-    };
-    NetworkSnapshot {
-        name: network.name.clone(),
-        protocol: network.protocol,
-        role: network.role,
-        ports: ports.iter().zip(&network.interfaces).map(port).collect(),
-        ..NetworkSnapshot::default()
-    }
-}
-
-/// The files are `NETWORK.pcapng` for the first port, and `NETWORK-2.pcapng` for the second.
-fn tapped(
-    ports: Vec<Box<dyn Port>>,
-    directory: &Path,
-    network: &str,
-    captures: &mut Vec<Capture>,
-) -> Result<Vec<Box<dyn Port>>, StartError> {
-    let tap = |(port, number)| {
-        let suffix = if number == 1 { String::new() } else { format!("-{number}") };
-        let path = directory.join(format!("{network}{suffix}.pcapng"));
-        let (port, capture) =
-            Capture::tap(port, &path).map_err(|error| StartError::Capture { path, error })?;
-        captures.push(capture);
-        Ok(port)
-    };
-    ports.into_iter().zip(1..).map(tap).collect()
-}
-
-fn start_role(
-    network: &Network,
-    blank: Station,
-    store: Option<&Store>,
-) -> Result<Role, StartError> {
-    if let Some(store) = store {
-        let unusable = |error| StartError::State { path: store.path(&network.name), error };
-        if let stored @ Some(_) = store.load(&network.name).map_err(unusable)? {
-            match network.model.start(&Station { stored, ..blank }) {
-                Ok(role) => return Ok(role),
-                Err(cause) => store.set_aside(&network.name, &cause).map_err(unusable)?,
-            }
-        }
-    }
-    Ok(network.model.start(&blank).map_err(io::Error::other)?)
-}
-
-fn start_monitor(threads: &mut Threads, monitor: Monitor) -> io::Result<()> {
-    let step = |monitor: &mut Monitor| {
-        monitor.refresh();
+fn start_monitor(threads: &mut Threads, monitor: Arc<Mutex<Monitor>>) -> io::Result<()> {
+    let step = |monitor: &mut Arc<Mutex<Monitor>>| {
+        monitor.lock().unwrap_or_else(PoisonError::into_inner).refresh();
         Monitor::INTERVAL
     };
     threads.repeat("monitor", monitor, step, drop)
@@ -205,37 +144,23 @@ fn start_serving(threads: &mut Threads, server: HttpServer, board: Arc<Board>) -
 
 fn start_storing(
     threads: &mut Threads,
-    store: Option<Store>,
+    folder: PathBuf,
     states: Receiver<StateToStore>,
-    config: Arc<Config>,
-) -> io::Result<()> {
-    let Some(store) = store else { return Ok(()) };
-    let collect = Arc::new(move |store: &mut Store| {
+) -> io::Result<Arc<Mutex<Store>>> {
+    type Storing = (Arc<Mutex<Store>>, Receiver<StateToStore>);
+    fn collect((store, states): &Storing, write: fn(&mut Store)) -> Duration {
+        let mut store = store.lock().unwrap_or_else(PoisonError::into_inner);
         while let Some(StateToStore { network, state }) = states.pop() {
-            store.replace(&config.networks[network].name, state);
+            store.replace(&network, state);
         }
-    });
-    let collect_the_last = Arc::clone(&collect);
-    let step = move |store: &mut Store| {
-        collect(store);
-        store.write_when_due();
+        write(&mut store);
         DISK_INTERVAL
-    };
-    threads.repeat("store", store, step, move |mut store| {
-        collect_the_last(&mut store);
-        store.write();
-    })
-}
-
-fn start_capturing(threads: &mut Threads, captures: Vec<Capture>) -> io::Result<()> {
-    if captures.is_empty() {
-        return Ok(());
     }
-    let step = |captures: &mut Vec<Capture>| {
-        captures.iter_mut().for_each(Capture::write_waiting_frames);
-        DISK_INTERVAL
-    };
-    threads.repeat("capture", captures, step, |captures| {
-        captures.into_iter().for_each(Capture::finish)
-    })
+    let store = Arc::new(Mutex::new(Store::new(folder)));
+    let (step, finish) = (
+        |it: &mut Storing| collect(it, Store::write_when_due),
+        |it: Storing| _ = collect(&it, Store::write),
+    );
+    threads.repeat("store", (Arc::clone(&store), states), step, finish)?;
+    Ok(store)
 }

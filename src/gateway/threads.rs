@@ -42,18 +42,25 @@ impl Threads {
         self.stop.load(Ordering::Relaxed)
     }
 
-    /// Without a sleeper the loop spins, and lets other threads go first unless it has its own core.
+    /// Without a doorbell the loop spins, and lets other threads go first unless it has its own core.
     pub fn start_data_plane(
         &mut self,
         mut plane: DataPlane,
-        mut sleeper: Option<Sleeper>,
+        doorbell: Option<Doorbell>,
     ) -> io::Result<()> {
         let core = self.core;
         self.spawn("data-plane", move |stop| {
             core.map(cores::pin_to);
             idle::minimize_timer_slack();
+            let mut sleeper = None;
             while !stop.load(Ordering::Relaxed) {
                 let turn = plane.turn(&SystemClock);
+                if let Some(doorbell) = &doorbell
+                    && let Some(ports) = plane.changed_ports()
+                {
+                    // Without one the loop spins, which only costs time.
+                    sleeper = Sleeper::new(&ports, doorbell).ok();
+                }
                 match &mut sleeper {
                     _ if turn.busy => {}
                     // The control halves leave commands without ringing.

@@ -3,19 +3,23 @@
 use std::collections::VecDeque;
 use std::io::{self, Read, Write};
 use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
+use std::str::FromStr;
 use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::Duration;
 
+use percent_encoding::percent_decode_str;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
-use super::{Board, Snapshot, Status, metrics};
+use super::signals::SignalPage;
+use super::{Board, Snapshot, Status, events, metrics};
 
 const MAX_CLIENTS: usize = 32;
 const MAX_REQUEST_LEN: usize = 16 * 1024;
 const MAX_HEADERS: usize = 100;
 const CLIENT_TIMEOUT: Duration = Duration::from_secs(10);
 const ACCEPT_WAIT: Duration = Duration::from_millis(50);
+const OK: &str = "200 OK";
 const PLAIN_TEXT: &str = "text/plain; charset=utf-8";
 
 pub struct HttpServer {
@@ -84,6 +88,11 @@ struct Response {
 }
 
 impl Response {
+    fn json(document: &impl serde::Serialize) -> Self {
+        let json = serde_json::to_string_pretty(document).expect("its keys are text");
+        Self { content_type: "application/json", ..Self::text(OK, json) }
+    }
+
     fn text(status: &'static str, line: impl Into<String>) -> Self {
         Self { status, content_type: PLAIN_TEXT, body: line.into() + "\n" }
     }
@@ -108,11 +117,9 @@ fn serve(mut stream: &TcpStream, board: &Board) -> io::Result<()> {
             }
             Err(error) => Response::text("400 Bad Request", error.to_string()),
             Ok(_) if matches!(request.method, Some("GET" | "HEAD")) => {
-                let path = request.path.and_then(|target| target.split('?').next());
-                break (
-                    answer(path.unwrap_or("/"), &board.latest()),
-                    request.method == Some("GET"),
-                );
+                let target = request.path.unwrap_or("/");
+                let (path, query) = target.split_once('?').unwrap_or((target, ""));
+                break (answer(path, query, &board.latest()), request.method == Some("GET"));
             }
             Ok(_) => Response::text("405 Method Not Allowed", "this server changes nothing"),
         };
@@ -131,8 +138,13 @@ fn serve(mut stream: &TcpStream, board: &Board) -> io::Result<()> {
     io::copy(&mut stream.take(4 * MAX_REQUEST_LEN as u64), &mut io::sink()).map(drop)
 }
 
-fn answer(path: &str, snapshot: &Snapshot) -> Response {
-    const OK: &str = "200 OK";
+/// The value of one of a query's parameters.
+fn parameter<T: FromStr>(query: &str, name: &str) -> Option<T> {
+    let value = query.split('&').find_map(|pair| pair.strip_prefix(name)?.strip_prefix('='))?;
+    percent_decode_str(&value.replace('+', " ")).decode_utf8_lossy().parse().ok()
+}
+
+fn answer(path: &str, query: &str, snapshot: &Snapshot) -> Response {
     const UNAVAILABLE: &str = "503 Service Unavailable";
     match (path, snapshot.stuck_plane()) {
         ("/metrics", _) => Response {
@@ -140,10 +152,14 @@ fn answer(path: &str, snapshot: &Snapshot) -> Response {
             content_type: metrics::CONTENT_TYPE,
             body: metrics::render(snapshot),
         },
-        ("/api/status", _) => {
-            let json =
-                serde_json::to_string_pretty(&Status::of(snapshot)).expect("its keys are text");
-            Response { content_type: "application/json", ..Response::text(OK, json) }
+        ("/api/status", _) => Response::json(&Status::of(snapshot)),
+        ("/api/signals", _) => {
+            let search: String = parameter(query, "search").unwrap_or_default();
+            let (skip, limit) = (parameter(query, "skip").unwrap_or(0), parameter(query, "limit"));
+            Response::json(&SignalPage::of(snapshot, &search, skip, limit))
+        }
+        ("/api/events", _) => {
+            Response::json(&events::after(parameter(query, "after").unwrap_or(0)))
         }
         ("/healthz" | "/readyz", Some(plane)) => {
             Response::text(UNAVAILABLE, format!("the {plane} plane is stuck"))

@@ -27,6 +27,12 @@ pub fn render(snapshot: &Snapshot) -> String {
         &[],
         snapshot.stuck_plane().is_none(),
     );
+    page.whole(
+        "cyclegate_forced_signals",
+        "Signals that an operator has forced.",
+        &[],
+        snapshot.forces.len() as u64,
+    );
     if let Some(bytes) = super::status::resident_bytes() {
         page.whole("process_resident_memory_bytes", "Resident memory.", &[], bytes);
     }

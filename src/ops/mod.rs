@@ -1,20 +1,21 @@
 //! Operations: everything that may wait for a disk or a client, kept away from both planes.
 
 mod capture;
+pub mod events;
 mod http;
 mod metrics;
 mod monitor;
-mod pcapng;
 mod plane_client;
+mod signals;
 mod snapshot;
 mod status;
 mod store;
 
-pub use capture::Capture;
+pub use capture::{PcapngFile, Recorder, Scribe, Taps};
 pub use http::HttpServer;
-pub use monitor::Monitor;
-pub use pcapng::PcapngFile;
+pub use monitor::{Monitor, NewPorts};
 pub use plane_client::PlaneClient;
-pub use snapshot::{Board, NetworkSnapshot, PortSnapshot, Snapshot};
+pub use signals::SignalStatus;
+pub use snapshot::{Board, Force, NetworkSnapshot, PortSnapshot, Snapshot};
 pub use status::{Status, TimingStatus};
 pub use store::Store;

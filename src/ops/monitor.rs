@@ -3,12 +3,19 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::{Board, PlaneClient, Snapshot};
+use super::{Board, Force, NetworkSnapshot, PlaneClient, Snapshot};
+use crate::config::Config;
 use crate::control::{Command, NetworkReport};
 use crate::dataplane::Request;
 use crate::port::PortMonitor;
 use crate::ring::{Receiver, Sender};
-use crate::role::NetworkStats;
+use crate::role::{NetworkStats, Seat};
+use crate::signal::Images;
+
+pub struct NewPorts {
+    pub snapshot: NetworkSnapshot,
+    pub monitors: Vec<Box<dyn PortMonitor>>,
+}
 
 pub struct Monitor {
     board: Arc<Board>,
@@ -28,11 +35,55 @@ impl Monitor {
         board: Arc<Board>,
         data_plane: Arc<PlaneClient>,
         (commands, reports): (Sender<Command>, Receiver<Vec<NetworkReport>>),
-        ports: Vec<Vec<Box<dyn PortMonitor>>>,
     ) -> Self {
         let snapshot = Snapshot::clone(&board.latest());
-        let empty_stats = vec![NetworkStats::default(); ports.len()];
-        Self { board, data_plane, commands, reports, ports, snapshot, empty_stats }
+        Self {
+            board,
+            data_plane,
+            commands,
+            reports,
+            ports: Vec::new(),
+            snapshot,
+            empty_stats: Vec::new(),
+        }
+    }
+
+    /// Follows the planes, which have just been rearranged and gave `reports`.
+    pub fn rearrange(
+        &mut self,
+        config: Arc<Config>,
+        images: Images,
+        seats: Vec<Seat<NewPorts>>,
+        reports: Vec<NetworkReport>,
+        forces: Vec<Force>,
+    ) {
+        let old = std::mem::take(&mut self.snapshot.networks)
+            .into_iter()
+            .zip(std::mem::take(&mut self.ports));
+        let mut old: Vec<_> = old.collect();
+        let seat = |seat| match seat {
+            Seat::Stay(at) => std::mem::take(&mut old[at]),
+            Seat::NewRole(at, NewPorts { snapshot, .. }) => {
+                let (NetworkSnapshot { ports, mut stats, control, .. }, monitors) =
+                    std::mem::take(&mut old[at]);
+                stats.drops.add(&control.drops);
+                (NetworkSnapshot { ports, stats, ..snapshot }, monitors)
+            }
+            Seat::New(NewPorts { snapshot, monitors }) => (snapshot, monitors),
+        };
+        (self.snapshot.networks, self.ports) = seats.into_iter().map(seat).unzip();
+        self.empty_stats.resize_with(self.ports.len(), NetworkStats::default);
+        (self.snapshot.config, self.snapshot.images, self.snapshot.forces) =
+            (config, images, forces);
+        while self.reports.pop().is_some() {}
+        self.take_reports(reports);
+        self.refresh();
+    }
+
+    fn take_reports(&mut self, reports: Vec<NetworkReport>) {
+        let networks = self.snapshot.networks.iter_mut();
+        networks.zip(reports).for_each(|(network, report)| network.control = report);
+        self.snapshot.control_plane_seen = Instant::now();
     }
 
     pub fn refresh(&mut self) {
@@ -46,10 +97,11 @@ impl Monitor {
         self.snapshot.data_plane_seen = Instant::now();
 
         while let Some(reports) = self.reports.pop() {
-            networks.iter_mut().zip(reports).for_each(|(network, report)| network.control = report);
-            self.snapshot.control_plane_seen = Instant::now();
+            self.take_reports(reports);
         }
-
+        let request = Request::CopyImages(std::mem::take(&mut self.snapshot.images));
+        let Some(Request::CopyImages(images)) = self.data_plane.call(request) else { return };
+        self.snapshot.images = images;
         self.sample_ports();
         self.board.post(self.snapshot.clone());
     }

@@ -3,16 +3,29 @@
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
+use crate::config::{Config, Network, Runtime};
 use crate::control::NetworkReport;
 use crate::net::{DropReason, MacAddress};
-use crate::port::{PortSample, Stamps};
+use crate::port::{OpenPort, PortSample, Stamps};
 use crate::role::NetworkStats;
+use crate::signal::{Images, Value};
 
 /// A plane that has been silent this long is stuck.
 const PATIENCE: Duration = Duration::from_secs(2);
 
+/// A value that an operator has put in place of a signal's own.
 #[derive(Clone, Debug)]
+pub struct Force {
+    pub signal: String,
+    pub value: Value,
+    pub until: Instant,
+}
+
+#[derive(Clone)]
 pub struct Snapshot {
+    pub config: Arc<Config>,
+    pub images: Images,
+    pub forces: Vec<Force>,
     pub started: Instant,
     pub data_plane_seen: Instant,
     pub control_plane_seen: Instant,
@@ -41,6 +54,21 @@ pub struct PortSnapshot {
 }
 
 impl Snapshot {
+    /// Of a gateway that has no networks yet.
+    pub fn new(core: Option<usize>) -> Self {
+        let now = Instant::now();
+        Self {
+            config: Arc::new(Config::new(Runtime::default(), Vec::new(), Vec::new())),
+            images: Images::default(),
+            forces: Vec::new(),
+            started: now,
+            data_plane_seen: now,
+            control_plane_seen: now,
+            core,
+            networks: Vec::new(),
+        }
+    }
+
     pub fn stuck_plane(&self) -> Option<&'static str> {
         [("data", self.data_plane_seen), ("control", self.control_plane_seen)]
             .into_iter()
@@ -68,6 +96,24 @@ impl Snapshot {
 }
 
 impl NetworkSnapshot {
+    pub fn new(network: &Network, ports: &[OpenPort]) -> Self {
+        let port = |(open, interface): (&OpenPort, &String)| PortSnapshot {
+            interface: interface.clone(),
+            driver: open.mode,
+            stamps: open.port.stamps(),
+            mac: MacAddress(open.mac),
+            // So that the log speaks up if it is not.
+            sample: PortSample { link_up: true, ..PortSample::default() },
+        };
+        Self {
+            name: network.name.clone(),
+            protocol: network.protocol,
+            role: network.role,
+            ports: ports.iter().zip(&network.interfaces).map(port).collect(),
+            ..Self::default()
+        }
+    }
+
     /// The last station of a line leaves its second port unplugged.
     fn has_link(&self) -> bool {
         self.ports.iter().any(|port| port.sample.link_up)

@@ -1,10 +1,11 @@
 //! The document at `/api/status`. Its field names are promised.
 
 use std::collections::BTreeMap;
+use std::time::Instant;
 
 use serde::Serialize;
 
-use super::{NetworkSnapshot, PortSnapshot, Snapshot};
+use super::{Force, NetworkSnapshot, PortSnapshot, Snapshot};
 use crate::role::{Figure, PeerStatus, Timing};
 
 #[derive(Debug, Serialize)]
@@ -15,7 +16,15 @@ pub struct Status {
     ready: bool,
     core: Option<usize>,
     pub resident_bytes: Option<u64>,
+    forces: Vec<ForceStatus>,
     pub networks: Vec<NetworkStatus>,
+}
+
+#[derive(Debug, Serialize)]
+struct ForceStatus {
+    signal: String,
+    value: String,
+    seconds_left: u64,
 }
 
 #[derive(Debug, Serialize)]
@@ -65,6 +74,7 @@ impl Status {
             ready: snapshot.is_ready(),
             core: snapshot.core,
             resident_bytes: resident_bytes(),
+            forces: snapshot.forces.iter().map(ForceStatus::of).collect(),
             networks: snapshot.networks.iter().map(NetworkStatus::of).collect(),
         }
     }
@@ -91,6 +101,13 @@ impl NetworkStatus {
             response_time: TimingStatus::of(&stats.response_time),
             transit_time: TimingStatus::of(&stats.transit_time),
         }
+    }
+}
+
+impl ForceStatus {
+    fn of(Force { signal, value, until }: &Force) -> Self {
+        let seconds_left = (*until - Instant::now()).as_secs_f64().ceil() as u64;
+        Self { signal: signal.clone(), value: value.to_string(), seconds_left }
     }
 }
 

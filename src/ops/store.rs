@@ -37,6 +37,9 @@ impl Store {
 
     /// A damaged file is set aside, and counts as none.
     pub fn load(&self, network: &str) -> io::Result<Option<Value>> {
+        if let Some(state) = self.unwritten.get(network) {
+            return Ok(Some(state.clone()));
+        }
         let mut octets = Vec::new();
         match File::open(self.path(network)) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
@@ -130,6 +133,7 @@ mod tests {
         store.replace("plc", json!({ "name": "new" }));
         fs::remove_file(&directory).unwrap();
         store.write();
+        let store = Store::new(directory);
         assert_eq!(store.load("plc").unwrap(), Some(json!({ "name": "new" })));
         assert_eq!(store.load("io").unwrap(), None);
     }

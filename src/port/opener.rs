@@ -15,7 +15,7 @@ pub enum Driver {
 }
 
 /// What a network asks of each of its ports.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Duty {
     /// The frames per second that AF_XDP admits of each class that is not real-time.
     pub background_limit: u32,

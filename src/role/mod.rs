@@ -9,6 +9,7 @@ mod control;
 mod cyclic;
 mod cyclic_context;
 mod model;
+mod seat;
 mod stats;
 mod status;
 mod timebase;
@@ -20,6 +21,7 @@ pub use model::{
     Budget, ExportedFile, FarEnd, Lookup, NetworkDraft, NetworkModel, Peer, Role, RoleReader,
     Station,
 };
+pub use seat::Seat;
 pub use stats::{DropCounts, NetworkStats, Timing};
 pub use status::{Figure, PeerStatus, RoleStatus};
 pub use timebase::Timebase;

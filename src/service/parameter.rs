@@ -87,7 +87,7 @@ pub struct Endpoint {
     pub origin: Option<Origin>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Parameter {
     /// As the file spells `from` and `to`.
     pub names: [String; 2],

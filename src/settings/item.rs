@@ -1,7 +1,9 @@
 //! One TOML value. Each reader reports its own problem and then gives `None`.
 
 use std::fmt::Display;
+use std::fs::Metadata;
 use std::ops::RangeInclusive;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use toml::Spanned;
@@ -169,6 +171,35 @@ impl<'a> Item<'a> {
         }
     }
 
+    /// The file that this names. A relative path starts in the configuration's own folder.
+    pub fn file(&self) -> Option<PathBuf> {
+        Some(self.problems.folder().join(self.text()?))
+    }
+
+    /// Differs between two readings if the value does, or a file that it names.
+    pub fn fingerprint(&self) -> String {
+        let join = |items: Vec<Self>| {
+            items
+                .iter()
+                .map(|item| format!("{:?}={}", item.key, item.fingerprint()))
+                .collect::<Vec<_>>()
+                .join(",")
+        };
+        match self.value.get_ref() {
+            DeValue::Table(_) => format!(
+                "{{{}}}",
+                join(self.section().map(|table| table.entries()).unwrap_or_default())
+            ),
+            DeValue::Array(_) => format!("[{}]", join(self.list().unwrap_or_default())),
+            DeValue::String(text) => {
+                let file =
+                    self.problems.folder().join(&**text).metadata().ok().filter(Metadata::is_file);
+                format!("{text:?}{:?}", file.map(|file| (file.len(), file.modified().ok())))
+            }
+            _ => format!("{:?}", self.as_value()),
+        }
+    }
+
     pub fn is_list(&self) -> bool {
         self.value.get_ref().is_array()
     }
@@ -193,11 +224,17 @@ impl<'a> Item<'a> {
 const UNITS: [(&str, f64); 6] =
     [("s", 1e9), ("ms", 1e6), ("us", 1e3), ("ns", 1.0), ("\u{b5}s", 1e3), ("\u{3bc}s", 1e3)];
 
-fn parse_duration(text: &str) -> Option<Duration> {
+pub fn parse_duration(text: &str) -> Option<Duration> {
     let text = text.trim();
     let (number, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit() && c != '.')?);
     let (_, nanos_per_unit) = UNITS.iter().find(|(name, _)| *name == unit.trim_start())?;
     Some(Duration::from_nanos((number.parse::<f64>().ok()? * nanos_per_unit).round() as u64))
+}
+
+/// Reads a signal's value as a configuration spells it.
+pub fn parse_value(text: &str) -> Option<Value> {
+    let value = DeValue::parse(text.trim()).ok()?;
+    Item::new("", 0..0, &value, &Problems::default()).as_value()
 }
 
 /// Spells a duration as a configuration does.

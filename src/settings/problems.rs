@@ -1,6 +1,7 @@
 //! What is wrong with a file: where, why, and how to mend it.
 
 use std::cell::{Cell, RefCell};
+use std::path::{Path, PathBuf};
 
 /// Octets of the source text.
 pub type Span = std::ops::Range<usize>;
@@ -37,12 +38,21 @@ pub struct Problem {
 
 #[derive(Debug, Default)]
 pub struct Problems {
+    folder: PathBuf,
     kept: RefCell<Vec<Problem>>,
     errors: Cell<usize>,
     warnings: Cell<usize>,
 }
 
 impl Problems {
+    pub fn of_file(file: &Path) -> Self {
+        Self { folder: file.parent().unwrap_or(file).into(), ..Self::default() }
+    }
+
+    pub(super) fn folder(&self) -> &Path {
+        &self.folder
+    }
+
     pub fn error(&self, span: Span, cause: impl Into<String>, fix: impl Into<String>) {
         self.add(Severity::Error, span, Refusal::new(cause, fix));
     }

@@ -52,6 +52,10 @@ impl Images {
         Field { bit_offset: start * 8 + place.field.bit_offset, ..place.field }
     }
 
+    fn data(&self, block: usize) -> &[u8] {
+        &self.memory[self.extents[block].clone()]
+    }
+
     fn validity(&self, block: usize) -> Validity {
         match self.health[block] {
             Health { bad_sources: 0, .. } => Validity::Good,
@@ -83,6 +87,8 @@ struct Source {
     /// Copies from `fault_values`.
     fault: Plan,
     fault_values: Vec<u8>,
+    /// The destinations that keep their value on a fault.
+    held: Vec<Place>,
     feeds: Vec<Feed>,
 }
 
@@ -135,6 +141,47 @@ impl Exchange {
 
     pub fn network(&mut self, network: usize) -> NetworkSignals<'_> {
         NetworkSignals { first_block: self.images.first_block[network], exchange: self }
+    }
+
+    /// Carries on where `old` stands, without allocating. `stays` has the old position of each
+    /// network that keeps its blocks. No destination sees a gap, and one that has lost its route
+    /// is cleared.
+    pub fn take_over(&mut self, old: &Self, stays: &[Option<usize>]) {
+        for (block, source) in self.sources.iter().enumerate() {
+            let is_bad = self.images.health[block].good_sources == 0;
+            for place in source.iter().filter(|_| is_bad).flat_map(|source| &source.held) {
+                let Some(network) = stays[place.network] else { continue };
+                let from = old.images.in_memory(&Place { network, ..*place });
+                self.images.in_memory(place).copy(
+                    &mut self.images.memory,
+                    &from,
+                    &old.images.memory,
+                );
+            }
+        }
+        let kept = |images: &Images, (network, old_network): (usize, &Option<usize>)| {
+            let (first, end) =
+                (images.first_block[network], images.first_block.get(network + 1).copied());
+            let old_first = old_network.map(|network| old.images.first_block[network]);
+            (first..end.unwrap_or(images.extents.len()))
+                .filter_map(move |block| Some((block, old_first? + block - first)))
+        };
+        for network in stays.iter().enumerate() {
+            for (block, before) in kept(&self.images, network) {
+                if old.images.health[before].bad_sources == 0 {
+                    self.deliver(block, old.images.data(before));
+                }
+            }
+        }
+        for network in stays.iter().enumerate() {
+            for (block, before) in kept(&self.images, network) {
+                let is_bad = self.images.health[block].bad_sources > 0;
+                let is_news = is_bad && self.images.data(block) != old.images.data(before);
+                let shown = old.images.health[before].substitutions;
+                self.images.health[block].substitutions = shown.wrapping_add(is_news.into());
+            }
+        }
+        self.translated = false;
     }
 
     /// Makes every source bad for good, as the gateway is about to stop.
@@ -209,7 +256,9 @@ impl Source {
         self.live.add(route.from.field, to, route.scaling);
 
         let holds = route.on_fault == OnFault::Hold;
-        if !holds {
+        if holds {
+            self.held.push(route.to);
+        } else {
             let stored = Field { bit_offset: self.fault_values.len() * 8, ..to };
             self.fault_values.resize(stored.octets().end, 0);
             if let OnFault::Substitute(value) = &route.on_fault {
@@ -263,7 +312,7 @@ impl NetworkSignals<'_> {
         let images = &self.exchange.images;
         let block = self.first_block + usize::from(block.0);
         Outgoing {
-            data: &images.memory[images.extents[block].clone()],
+            data: images.data(block),
             validity: images.validity(block),
             substitutions: images.health[block].substitutions,
         }

@@ -93,6 +93,14 @@ impl Field {
         }
     }
 
+    /// Takes the value of a field that differs from this one only in its place.
+    pub(super) fn copy(&self, block: &mut [u8], from: &Self, source: &[u8]) {
+        match self.data_type {
+            DataType::Bool => self.store(block, from.load(source)),
+            _ => block[self.octets()].copy_from_slice(&source[from.octets()]),
+        }
+    }
+
     pub(super) fn load(&self, block: &[u8]) -> Number {
         let octets = &block[self.octets()];
         let shift_in = |raw: u64, &octet: &u8| raw << 8 | u64::from(octet);

@@ -11,6 +11,11 @@ pub struct Place {
 }
 
 impl Place {
+    pub fn contains(&self, other: &Self) -> bool {
+        let (bits, other_bits) = (self.field.bits(), other.field.bits());
+        self.overlaps(other) && bits.start <= other_bits.start && other_bits.end <= bits.end
+    }
+
     pub fn overlaps(&self, other: &Self) -> bool {
         let (bits, other_bits) = (self.field.bits(), other.field.bits());
         (self.network, self.block) == (other.network, other.block)

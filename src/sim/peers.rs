@@ -26,6 +26,7 @@ pub fn peers_of(config: &Config, wanted: impl Fn(&Network) -> bool) -> Config {
                 role: "simulated-peers",
                 interfaces: links.into_iter().map(interface).collect(),
                 follows: None,
+                settings: String::new(),
                 model,
                 ..*network
             });

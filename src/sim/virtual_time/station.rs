@@ -9,12 +9,13 @@ use super::Oscillator;
 use super::link::End;
 use super::port::{Socket, virtual_port};
 use crate::config::{Config, Network};
-use crate::control::Command;
-use crate::dataplane::Request;
-use crate::gateway::{Attachment, Planes, buffers_for_planes};
+use crate::control::{Command, ControlLink, ControlPlane};
+use crate::dataplane::{DataPlane, Request};
+use crate::gateway::{self, Attachment, buffers_for_planes};
 use crate::net::MacAddress;
+use crate::ops::Force;
 use crate::port::{Departure, FramePool, LinkState, Port, memory};
-use crate::role::{Disturbance, NetworkStats, RoleStatus, Station, Timebase};
+use crate::role::{Disturbance, NetworkStats, RoleStatus, Seat, Station, Timebase};
 use crate::service::{self, Diagnosis, Outcome};
 use crate::signal::{Place, Value};
 use crate::time::Instant;
@@ -27,6 +28,12 @@ pub(super) struct Sent {
     pub bytes: Vec<u8>,
     /// It wants a time stamp.
     pub tag: Option<u32>,
+}
+
+struct Planes {
+    data: DataPlane,
+    control: ControlPlane,
+    control_link: ControlLink,
 }
 
 pub struct VirtualStation {
@@ -48,6 +55,7 @@ pub struct VirtualStation {
     due: Instant,
     /// By the station's own clock.
     control_due: Instant,
+    last_run: Instant,
     pub(super) stalled_until: Instant,
 }
 
@@ -55,7 +63,8 @@ impl VirtualStation {
     pub(super) fn new(config: Config, id: u8) -> Self {
         let count = config.networks.len();
         let pool = FramePool::new(
-            buffers_for_planes(&config) + config.interfaces().count() * memory::DEPTH,
+            config.networks.iter().map(buffers_for_planes).sum::<usize>()
+                + config.interfaces().count() * memory::DEPTH,
         )
         .expect("there is memory for the frame pool");
         let stored = vec![None; count];
@@ -74,6 +83,7 @@ impl VirtualStation {
             totals: vec![NetworkStats::default(); count],
             due: Instant::default(),
             control_due: Instant::default(),
+            last_run: Instant::default(),
             stalled_until: Instant::default(),
         }
     }
@@ -86,6 +96,21 @@ impl VirtualStation {
         for ((network, port), state) in self.links.clone() {
             self.set_link(network, port, state);
         }
+        self.wake();
+    }
+
+    /// Changes the routes or the forced values. Every network must stay as it is, and where it is.
+    pub fn reload(&mut self, config: Config, forces: &[Force]) {
+        let stays: Vec<_> =
+            gateway::seats(&self.config, &config).unwrap().iter().map(Seat::stays).collect();
+        assert!(stays.iter().copied().eq((0..self.wires.len()).map(Some)), "{stays:?}");
+        let seats = (0..stays.len()).map(Seat::Stay).collect();
+        let (change, seats) =
+            gateway::arrange(&config, gateway::compile(&config, forces, &[]), seats, stays.len());
+        let mut request = Request::Rearrange(Box::new(change));
+        (self.around_data_plane)(&mut || self.planes.data.serve(&mut request));
+        self.planes.control.rearrange(&config, seats, self.last_run);
+        self.config = config;
         self.wake();
     }
 
@@ -167,7 +192,7 @@ impl VirtualStation {
 
     /// The second step: connections close.
     pub fn shut_down(&mut self) {
-        self.command(Command::ShutDown);
+        (0..self.wires.len()).for_each(|network| self.command(Command::ShutDown { network }));
     }
 
     fn command(&mut self, command: Command) {
@@ -216,6 +241,7 @@ impl VirtualStation {
     /// Runs both planes until they are idle, and returns what they sent.
     pub(super) fn run(&mut self, true_time: Instant) -> Vec<Sent> {
         let now = self.oscillator.local(true_time);
+        self.last_run = now;
         let (clock, mut sent, mut data_due) = (Cell::new(now), Vec::new(), Instant::NEVER);
         let Planes { data, control, control_link, .. } = &mut self.planes;
         let mut control_is_due = self.control_due <= now;
@@ -234,7 +260,8 @@ impl VirtualStation {
             }
         }
         while let Some(stored) = control_link.states.pop() {
-            self.stored[stored.network] = Some(stored.state);
+            self.stored[self.config.network_index(&stored.network).expect("it is running")] =
+                Some(stored.state);
         }
         for (network, sockets) in self.wires.iter().enumerate() {
             for (port, socket) in sockets.iter().enumerate() {
@@ -279,9 +306,13 @@ fn boot(
         let (ports, wire): (Vec<_>, Vec<_>) =
             network.interfaces.iter().map(|_| virtual_port()).unzip();
         let ports = ports.into_iter().map(|port| Box::new(port) as Box<dyn Port>).collect();
-        let span = tracing::info_span!("network", name = %network.name);
-        (Attachment { ports, role, span }, wire)
+        (Seat::New(Attachment { ports, role, pool: pool.clone() }), wire)
     };
     let (attachments, wires) = config.networks.iter().enumerate().map(attach).unzip();
-    (Planes::assemble(config, attachments, pool), wires)
+    let ((mut data, _), (mut control, control_link)) = (DataPlane::new(), ControlPlane::new());
+    let (change, seats) =
+        gateway::arrange(config, gateway::compile(config, &[], &[]), attachments, 0);
+    data.serve(&mut Request::Rearrange(Box::new(change)));
+    control.rearrange(config, seats, Instant::default());
+    (Planes { data, control, control_link }, wires)
 }

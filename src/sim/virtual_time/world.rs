@@ -178,7 +178,7 @@ impl World {
         for frame in self.capture(link) {
             file.write(frame.time - Instant::default(), &frame.bytes)?;
         }
-        file.finish()
+        file.flush()
     }
 
     fn plug_in(&mut self, side: Side) {
