@@ -97,6 +97,9 @@ fn write_network(out: &mut impl Write, network: &NetworkSummary<'_>) -> io::Resu
     });
     table::write(out, ["signal", "direction", "type", "address"], rows)?;
 
+    if cycle.is_zero() {
+        return writeln!(out);
+    }
     let used: Duration = network.budget.iter().map(|part| part.time).sum();
     let share = 100.0 * used.as_secs_f64() / cycle.as_secs_f64();
     let assumed = if network.cycle_chosen_by_peer {

@@ -48,7 +48,12 @@ pub fn main(arguments: Arguments) -> Result<(), Failure> {
     Ok(())
 }
 
-/// A row for each route. The columns are promised.
+/// A spreadsheet would take a name that starts with a hyphen for a formula.
+fn as_text(name: &str) -> String {
+    if name.starts_with(['-', '+', '=', '@']) { format!("'{name}") } else { name.into() }
+}
+
+/// A row for each route, which `route_lists` can read. The columns are promised.
 fn signal_list(summary: &Summary<'_>) -> io::Result<Vec<u8>> {
     let mut list = csv::Writer::from_writer(Vec::new());
     list.write_record([
@@ -58,14 +63,24 @@ fn signal_list(summary: &Summary<'_>) -> io::Result<Vec<u8>> {
         "to",
         "to_address",
         "to_type",
+        "type",
+        "narrow",
         "scale",
         "offset",
         "on_fault",
     ])?;
     for route in &summary.routes {
-        let from = (route.from, &route.from_address, &route.from_type);
-        let to = (route.to, &route.to_address, &route.to_type);
-        list.serialize((from, to, route.scale, route.offset, &route.on_fault))?;
+        let from = (as_text(route.from), &route.from_address, &route.from_type);
+        let to = (as_text(route.to), &route.to_address, &route.to_type);
+        list.serialize((
+            from,
+            to,
+            &route.stated_type,
+            route.narrow,
+            route.scale,
+            route.offset,
+            &route.on_fault,
+        ))?;
     }
     list.into_inner().map_err(csv::IntoInnerError::into_error)
 }

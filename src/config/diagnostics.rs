@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::Serialize;
 
-use crate::settings::{Problems, Refusal, Severity};
+use crate::settings::{Problem, Problems, Refusal, Severity};
 
 /// A longer line is not quoted.
 const MAX_QUOTED_LEN: usize = 240;
@@ -38,11 +38,15 @@ impl Diagnostics {
     }
 
     pub(super) fn locate(file: &str, text: &str, problems: Problems) -> Self {
-        let more_errors = problems.is_full();
+        let mut all = Self { list: Vec::new(), more_errors: problems.is_full() };
+        problems.by_file(file, text, |file, text, problems| all.add(file, text, problems));
+        all
+    }
+
+    fn add(&mut self, file: &str, text: &str, problems: Vec<Problem>) {
         let mut lines = text.split('\n');
         let (mut number, mut start, mut line) = (1, 0, lines.next().unwrap_or_default());
-        let mut list = Vec::new();
-        for problem in problems.into_list() {
+        for problem in problems {
             while problem.span.start > start + line.len()
                 && let Some(next) = lines.next()
             {
@@ -57,7 +61,7 @@ impl Diagnostics {
                 (printable(line.trim_end()), " ".repeat(column - 1) + &marks)
             });
             let undecodable = marked.contains(char::REPLACEMENT_CHARACTER);
-            list.push(Diagnostic {
+            self.list.push(Diagnostic {
                 severity: if problem.severity == Severity::Error { "error" } else { "warning" },
                 file: file.to_owned(),
                 line: Some(number),
@@ -67,7 +71,6 @@ impl Diagnostics {
                 quotation,
             });
         }
-        Self { list, more_errors }
     }
 }
 

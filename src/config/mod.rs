@@ -20,7 +20,7 @@ use toml::de::DeTable;
 use crate::role::NetworkModel;
 use crate::service::Parameter;
 use crate::settings::{Problems, Section};
-use crate::signal::{Direction, Origin, Place, Route, Signal};
+use crate::signal::{DataType, Direction, Origin, Place, Route, Signal};
 
 const FORMAT_VERSION: u32 = 1;
 
@@ -64,6 +64,8 @@ pub struct NamedRoute {
     pub from: String,
     pub to: String,
     pub route: Route,
+    pub stated_type: Option<DataType>,
+    pub narrow: bool,
 }
 
 impl Config {
@@ -75,7 +77,7 @@ impl Config {
                 signals.insert(name, (signal.place(index), signal.direction));
             }
         }
-        for NamedRoute { from, to, route } in &routes {
+        for NamedRoute { from, to, route, .. } in &routes {
             signals.insert(from.clone(), (route.from, Direction::Incoming));
             signals.insert(to.clone(), (route.to, Direction::Outgoing));
         }

@@ -1,5 +1,6 @@
 //! From a file's octets to a TOML document.
 
+use std::borrow::Cow;
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
@@ -13,6 +14,18 @@ const MAX_FILE_MIB: u64 = 64;
 /// Takes UTF-8, and UTF-16 with a byte-order mark. Other octets become U+FFFD, which is harmless
 /// in a comment and refused in a name.
 pub fn read(path: &Path) -> Result<String, Refusal> {
+    as_text(encoding_rs::UTF_8.decode(&octets(path)?).0)
+}
+
+/// Takes other octets for Windows-1252, as spreadsheets write it, and says whether it did.
+pub fn read_legacy(path: &Path) -> Result<(String, bool), Refusal> {
+    let octets = octets(path)?;
+    let (text, _, is_not_unicode) = encoding_rs::UTF_8.decode(&octets);
+    let text = if is_not_unicode { encoding_rs::WINDOWS_1252.decode(&octets).0 } else { text };
+    Ok((as_text(text)?, is_not_unicode))
+}
+
+fn octets(path: &Path) -> Result<Vec<u8>, Refusal> {
     let limit = MAX_FILE_MIB << 20;
     let mut octets = Vec::new();
     File::open(path).and_then(|file| file.take(limit + 1).read_to_end(&mut octets)).map_err(
@@ -22,9 +35,12 @@ pub fn read(path: &Path) -> Result<String, Refusal> {
     )?;
     if octets.len() as u64 > limit {
         let cause = format!("it is larger than the limit of {MAX_FILE_MIB} MiB");
-        return Err(Refusal::new(cause, "check that this is the configuration file"));
+        return Err(Refusal::new(cause, "check that this is the right file"));
     }
-    let (text, ..) = encoding_rs::UTF_8.decode(&octets);
+    Ok(octets)
+}
+
+fn as_text(text: Cow<'_, str>) -> Result<String, Refusal> {
     if text.contains('\0') {
         return Err(Refusal::new("it is not text in a known encoding", "save it as UTF-8"));
     }

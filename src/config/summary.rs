@@ -7,7 +7,7 @@ use serde::{Serialize, Serializer};
 
 use super::{Config, NamedRoute, Network};
 use crate::service::Parameter;
-use crate::signal::{BlockId, Direction, OnFault, Origin, Place, Signal};
+use crate::signal::{BlockId, Direction, OnFault, Origin, Place, Signal, Value};
 
 #[derive(Serialize)]
 pub struct Summary<'a> {
@@ -67,6 +67,9 @@ pub struct RouteSummary<'a> {
     pub to: &'a str,
     pub to_address: String,
     pub to_type: String,
+    #[serde(rename = "type")]
+    pub stated_type: Option<String>,
+    pub narrow: bool,
     pub scale: f64,
     pub offset: f64,
     pub on_fault: String,
@@ -83,22 +86,28 @@ impl<'a> Summary<'a> {
     pub fn of(config: &'a Config) -> Self {
         let networks: Vec<_> = config.networks.iter().map(NetworkSummary::of).collect();
         let addresses = Addresses::of(config);
-        let route = |NamedRoute { from, to, route }: &'a NamedRoute| RouteSummary {
-            from,
-            from_address: addresses.at(&route.from),
-            from_type: route.from.field.data_type.to_string(),
-            to,
-            to_address: addresses.at(&route.to),
-            to_type: route.to.field.data_type.to_string(),
-            scale: route.scaling.map_or(1.0, |scaling| scaling.scale),
-            offset: route.scaling.map_or(0.0, |scaling| scaling.offset),
-            on_fault: match &route.on_fault {
-                OnFault::Clear => "clear".into(),
-                OnFault::Hold => "hold".into(),
-                OnFault::Substitute(value) => value.to_string(),
-            },
-            worst_transit: networks[route.from.network].cycle + networks[route.to.network].cycle,
-        };
+        let route =
+            |NamedRoute { from, to, route, stated_type, narrow }: &'a NamedRoute| RouteSummary {
+                from,
+                from_address: addresses.at(&route.from),
+                from_type: route.from.field.data_type.to_string(),
+                to,
+                to_address: addresses.at(&route.to),
+                to_type: route.to.field.data_type.to_string(),
+                stated_type: stated_type.map(|data_type| data_type.to_string()),
+                narrow: *narrow,
+                scale: route.scaling.map_or(1.0, |scaling| scaling.scale),
+                offset: route.scaling.map_or(0.0, |scaling| scaling.offset),
+                on_fault: match &route.on_fault {
+                    OnFault::Clear => "clear".into(),
+                    OnFault::Hold => "hold".into(),
+                    // With its decimal point, which tells it from a whole number.
+                    OnFault::Substitute(Value::Float(float)) => format!("{float:?}"),
+                    OnFault::Substitute(value) => value.to_string(),
+                },
+                worst_transit: networks[route.from.network].cycle
+                    + networks[route.to.network].cycle,
+            };
         let request = |parameter: &'a Parameter| RequestSummary {
             from: &parameter.names[0],
             from_address: &parameter.from.words,

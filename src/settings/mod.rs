@@ -5,5 +5,5 @@ mod problems;
 mod section;
 
 pub use item::{Item, parse_duration, parse_value, show_duration};
-pub use problems::{Problems, Refusal, Severity, Span, did_you_mean};
+pub use problems::{Problem, Problems, Refusal, Severity, Span, did_you_mean};
 pub use section::Section;

@@ -9,6 +9,10 @@ pub type Span = std::ops::Range<usize>;
 /// More than anyone reads, and few enough that a hostile file costs little.
 const MAX_KEPT: usize = 200;
 
+/// Each file has a range of spans of its own, which is longer than any file's text.
+const SPANS_PER_FILE: usize = 1 << 28;
+const MAX_ATTACHED: usize = 14;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Severity {
     Error,
@@ -39,6 +43,8 @@ pub struct Problem {
 #[derive(Debug, Default)]
 pub struct Problems {
     folder: PathBuf,
+    /// The name and text of each further file that spans point into.
+    attached: RefCell<Vec<(String, String)>>,
     kept: RefCell<Vec<Problem>>,
     errors: Cell<usize>,
     warnings: Cell<usize>,
@@ -77,11 +83,30 @@ impl Problems {
         self.error_count() >= MAX_KEPT
     }
 
-    /// In the order of the file.
-    pub fn into_list(self) -> Vec<Problem> {
-        let mut list = self.kept.into_inner();
-        list.sort_by_key(|problem| problem.span.start);
-        list
+    /// Gives the start of the spans that point into a further file, unless there are too many.
+    pub fn attach(&self, file: &Path, text: &str) -> Option<usize> {
+        let mut attached = self.attached.borrow_mut();
+        (attached.len() < MAX_ATTACHED).then(|| {
+            attached.push((file.display().to_string(), text.to_owned()));
+            attached.len() * SPANS_PER_FILE
+        })
+    }
+
+    /// Shows each file's name and text with its problems, in order. The first file is the caller's.
+    pub fn by_file(self, name: &str, text: &str, mut show: impl FnMut(&str, &str, Vec<Problem>)) {
+        let (mut kept, attached) = (self.kept.into_inner(), self.attached.into_inner());
+        kept.sort_by_key(|problem| problem.span.start);
+        let files = [(name, text)]
+            .into_iter()
+            .chain(attached.iter().map(|(name, text)| (&**name, &**text)));
+        for ((name, text), base) in files.zip((0..).step_by(SPANS_PER_FILE)) {
+            let own = kept.extract_if(.., |problem| problem.span.start < base + SPANS_PER_FILE);
+            let rebased = |problem: Problem| Problem {
+                span: problem.span.start - base..problem.span.end - base,
+                ..problem
+            };
+            show(name, text, own.map(rebased).collect());
+        }
     }
 }
 

@@ -52,6 +52,8 @@ fn loopbacks<'a>(network: usize, network_name: &str, signals: &'a [Signal]) -> V
             from: format!("{network_name}.{name}"),
             to: format!("{network_name}.{}", input.name),
             route: Route { from, to, scaling: None, on_fault: OnFault::Hold },
+            stated_type: None,
+            narrow: false,
         })
     };
     process_data(Direction::Incoming).filter_map(wire).collect()

@@ -125,7 +125,7 @@ fn limits_are_named() {
         problems(&networks(17)).iter().any(|problem| problem.cause.contains("the limit is 16"))
     );
     let routes = EXAMPLE.to_owned() + &"[[routes]]\n".repeat(65_535);
-    expect_one(&routes, "[[routes]]", "65537 routes, and the limit is 65536", "");
+    expect_one(&routes, "[[routes]]", "the limit of 65536", "");
     let one_more = configs::full_frames("") + &route("io.node1.inputs181", "plc.extra", "");
     expect_one(&one_more, "[networks.plc]", "1441", "fewer signals");
     assert!(!problems(&format!("a = {}", "[".repeat(100_000))).is_empty());

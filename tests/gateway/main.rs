@@ -5,5 +5,7 @@ mod allocation;
 mod configs;
 mod configuration;
 mod faults;
+mod lists;
+mod reloads;
 mod values;
 mod wire;

@@ -104,7 +104,10 @@ fn export() {
             .all(|part| gsdml.contains(part))
     );
     let row = list.lines().nth(2).unwrap();
-    assert!(row.starts_with("plc.coils,\"slot 2") && row.ends_with("u8,1.0,0.0,clear"), "{list}");
+    assert!(
+        row.starts_with("plc.coils,\"slot 2") && row.ends_with("u8,,false,1.0,0.0,clear"),
+        "{list}"
+    );
 }
 
 fn simulate() {

@@ -8,6 +8,7 @@ mod interop;
 mod lldp;
 #[path = "../support/needs.rs"]
 mod needs;
+mod operating;
 mod process;
 mod ptcp;
 mod rig;
@@ -18,6 +19,7 @@ fn main() {
     let mut arguments = Arguments::from_args();
     // Several gateways at once would starve each other on a small host.
     arguments.test_threads.get_or_insert(1);
-    let trials = [commands::all, demo::all, http::all, interop::all, lldp::all, ptcp::all];
+    let trials =
+        [commands::all, demo::all, http::all, interop::all, lldp::all, operating::all, ptcp::all];
     libtest_mimic::run(&arguments, trials.iter().flat_map(|all| all()).collect()).exit();
 }

@@ -37,7 +37,11 @@ impl Rig {
     }
 
     pub fn start_gateway(&self, driver: &str, more: &[&str]) -> Process {
-        let arguments = ["run", EXAMPLE, "--driver", driver, "--state-dir", &self.path("state")];
+        self.start_gateway_of(EXAMPLE, driver, more)
+    }
+
+    pub fn start_gateway_of(&self, config: &str, driver: &str, more: &[&str]) -> Process {
+        let arguments = ["run", config, "--driver", driver, "--state-dir", &self.path("state")];
         let mut gateway = Process::start(cyclegate(&arguments).args(more));
         gateway.expect(&format!("eth2 is open in {driver}"));
         gateway.expect("the poll loop");
@@ -59,7 +63,11 @@ impl Rig {
     }
 
     pub fn start_profinet_py(&self) -> Process {
-        let files = output_of(&mut cyclegate(&["export", EXAMPLE, "--out", &self.path("export")]));
+        self.start_profinet_py_of(EXAMPLE)
+    }
+
+    pub fn start_profinet_py_of(&self, config: &str) -> Process {
+        let files = output_of(&mut cyclegate(&["export", config, "--out", &self.path("export")]));
         let gsdml = files.lines().find(|file| file.ends_with(".xml")).unwrap();
         let script = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/program/tools/plc.py");
         let mut plc = Process::start(&mut command(

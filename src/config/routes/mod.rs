@@ -1,8 +1,9 @@
-//! The `[[routes]]` tables.
+//! The `[[routes]]` tables, and the rows of the signal lists after them.
 
 mod conversion;
 mod destinations;
 mod end;
+mod list;
 
 use destinations::Destinations;
 use end::End;
@@ -16,17 +17,25 @@ const MAX_ROUTES: usize = 65_536;
 
 pub fn read(root: &Section<'_>, networks: &mut [Draft]) -> Vec<NamedRoute> {
     let items = root.optional("routes").and_then(|item| item.list()).unwrap_or_default();
-    if let Some(extra) = items.get(MAX_ROUTES) {
-        let cause = format!("there are {} routes, and the limit is {MAX_ROUTES}", items.len());
-        root.problems().error(extra.span(), cause, "route neighbouring values as one byte block");
+    let (problems, mut rows) = (root.problems(), Vec::new());
+    for item in root.optional("route_lists").and_then(|item| item.list()).unwrap_or_default() {
+        let most = (MAX_ROUTES + 1).saturating_sub(items.len() + rows.len());
+        rows.extend(list::read(&item, problems, most).unwrap_or_default());
+    }
+    let mut spans = items.iter().map(Item::span).chain(rows.iter().map(|row| row.span.clone()));
+    if let Some(extra) = spans.nth(MAX_ROUTES) {
+        let cause = format!("there are more routes than the limit of {MAX_ROUTES}");
+        problems.error(extra, cause, "route neighbouring values as one byte block");
         return Vec::new();
     }
     let mut destinations = Destinations::default();
-    let sections =
-        items.iter().take_while(|_| !root.problems().is_full()).filter_map(Item::section);
-    let routes =
-        sections.filter_map(|section| read_route(&section, networks, &mut destinations)).collect();
-    destinations.warn_of_shared_holds(root.problems());
+    let mut read = |section: &Section<'_>| read_route(section, networks, &mut destinations);
+    let tables = items.iter().take_while(|_| !problems.is_full()).filter_map(Item::section);
+    let mut routes: Vec<_> = tables.filter_map(|section| read(&section)).collect();
+    for row in rows.iter().take_while(|_| !problems.is_full()) {
+        routes.extend(read(&Section::new(&row.table(), row.span.clone(), problems)));
+    }
+    destinations.warn_of_shared_holds(problems);
     routes
 }
 
@@ -64,7 +73,13 @@ fn read_route(
     }
     destinations.claim(&route, &to.item, to_far)?;
     convertible.ok()?;
-    Some(NamedRoute { from: from.text.to_owned(), to: to.text.to_owned(), route })
+    Some(NamedRoute {
+        from: from.text.to_owned(),
+        to: to.text.to_owned(),
+        route,
+        stated_type,
+        narrow,
+    })
 }
 
 /// A signal that the route creates takes the route's `type`, or else that of the other end.

@@ -1,0 +1,83 @@
+//! Routes from a spreadsheet.
+
+use std::fs;
+
+use cyclegate::unstable::config::{Config, Diagnostics, Summary};
+
+use crate::configs::{self, route};
+
+const CLEAN: &str = "from,to,type,scale,offset,narrow,on_fault,comment\n\
+    io.node1.inputs0,plc.Wärme,f32,0.5,-40,,-273.5,oven\n\
+    io.node1.inputs0,plc.small,u8,,,true,hold,\n\
+    io.node1.inputs1,plc.block,,,,,\"[1, 2]\",\n";
+
+fn base() -> String {
+    configs::networks("") + &configs::node(1, &["i16", "bytes[2]"])
+}
+
+fn load(list: &[u8]) -> Result<Config, Diagnostics> {
+    let scratch = tempfile::tempdir().unwrap();
+    fs::write(scratch.path().join("signals.csv"), list).unwrap();
+    let toml = format!("route_lists = [\"signals.csv\"]\n{}", base());
+    fs::write(scratch.path().join("line.toml"), toml).unwrap();
+    Config::load(&scratch.path().join("line.toml"))
+}
+
+fn routes(config: &Config) -> String {
+    serde_json::to_string(&Summary::of(config).routes).unwrap()
+}
+
+#[test]
+fn a_list_means_what_the_same_routes_mean_in_toml_however_it_was_saved() {
+    let toml = base()
+        + &route(
+            "io.node1.inputs0",
+            "plc.Wärme",
+            "type = \"f32\"\nscale = 0.5\noffset = -40\non_fault = -273.5",
+        )
+        + &route(
+            "io.node1.inputs0",
+            "plc.small",
+            "type = \"u8\"\nnarrow = true\non_fault = \"hold\"",
+        )
+        + &route("io.node1.inputs1", "plc.block", "on_fault = [1, 2]");
+    let expected = routes(&Config::parse("line.toml", &toml).unwrap());
+    let german = "Signalliste Presse 1;;\r\n;;\r\n\r\n From ;TO;Type;Scale;Offset;Narrow;On fault;Kommentar\r\n\
+        io.node1.inputs0;plc.Wärme;REAL;0,5;-40;;-273,5;\"Ofen;\r\nlinks\"\r\n;;;;;;;nur ein Hinweis\r\n\
+        io.node1.inputs0;'plc.small;u8;;;WAHR;Hold\r\nio.node1.inputs1;plc.block;;;;;[1, 2];\r\n;;;;;;;\r\n";
+    let tabs = format!("\u{feff}{}", german.replace(';', "\t"));
+    let forms = [
+        CLEAN.into(),
+        format!("\u{feff}{CLEAN}").into_bytes(),
+        CLEAN.replace("0.5", "\"0,5\"").into_bytes(),
+        german.into(),
+        german.chars().map(|c| c as u8).collect(),
+        tabs.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<u8>>(),
+    ];
+    for (number, form) in forms.iter().enumerate() {
+        let config = load(form).unwrap_or_else(|errors| panic!("form {number}: {errors}"));
+        assert_eq!(routes(&config), expected, "form {number}");
+        assert_eq!(config.warnings.to_string().contains("Windows-1252"), number == 4);
+    }
+}
+
+#[test]
+fn what_is_wrong_or_ambiguous_is_named_with_its_line_in_the_list() {
+    let cases = [
+        (CLEAN.replace("0.5", "\"1,234\""), 2, "thousands"),
+        (CLEAN.replace(',', ";").replace("0.5", "1.234"), 2, "thousands"),
+        (CLEAN.replace("0.5", "0,5"), 2, "more cells"),
+        (CLEAN.replace("on_fault", "on_fualt"), 1, "unknown column"),
+        (CLEAN.replace("comment", "Scale"), 1, "two columns"),
+        (CLEAN.replace("from,", "source,"), 1, "no header"),
+        (CLEAN.replace("inputs1", "inputs9").replace('\n', "\r\n"), 4, "inputs9"),
+        (CLEAN.replace("plc.small", ""), 3, "`to` is missing"),
+        (CLEAN.replace("hold", "=1+1"), 3, "on_fault"),
+    ];
+    for (list, line, cause) in cases {
+        let errors = load(list.as_bytes()).err().unwrap();
+        let first = &errors.list[0];
+        assert!(first.file.ends_with("signals.csv") && first.cause.contains(cause), "{errors}");
+        assert_eq!(first.line, Some(line), "{errors}");
+    }
+}
