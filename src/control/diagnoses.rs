@@ -10,7 +10,7 @@ use crate::signal::{BlockId, Origin};
 const MAX_PER_PEER: usize = 16;
 
 /// What a network shares with a peer of another one.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, PartialEq)]
 pub struct Share {
     pub blocks: Vec<BlockId>,
     pub offer: Option<Address>,

@@ -3,13 +3,12 @@
 use std::sync::Arc;
 use std::sync::mpsc::SyncSender;
 
-use super::diagnoses::Diagnoses;
+use super::diagnoses::{Diagnoses, Share};
 use super::requests::Requests;
 use super::{ControlPlane, Lane, NetworkReport};
 use crate::config::Config;
 use crate::role::Seat;
 use crate::service::{Diagnosis, Notice, Ticket};
-use crate::signal::BlockId;
 use crate::time::Instant;
 
 pub struct Rearrangement {
@@ -24,7 +23,7 @@ struct Told {
     network: usize,
     source: usize,
     diagnosis: Diagnosis,
-    blocks: Vec<BlockId>,
+    share: Share,
 }
 
 impl ControlPlane {
@@ -76,11 +75,11 @@ impl ControlPlane {
 
     fn tell(
         &mut self,
-        Told { network, source, diagnosis, blocks }: &Told,
+        Told { network, source, diagnosis, share }: &Told,
         present: bool,
         now: Instant,
     ) {
-        let notice = Notice { network: *source, diagnosis, present, blocks };
+        let notice = Notice { network: *source, diagnosis, present, blocks: &share.blocks, offer: share.offer };
         self.lanes[*network].with_role(now, |role, cx| role.on_diagnosis(notice, cx));
     }
 }
@@ -89,14 +88,14 @@ fn told(diagnoses: &Diagnoses, networks: usize) -> Vec<Told> {
     let mut all = Vec::new();
     for source in 0..networks {
         for diagnosis in diagnoses.of(source) {
-            for (&network, blocks) in
+            for (&network, share) in
                 diagnoses.audience(source, &diagnosis.peer).into_iter().flatten()
             {
                 all.push(Told {
                     network,
                     source,
                     diagnosis: diagnosis.clone(),
-                    blocks: blocks.clone(),
+                    share: share.clone(),
                 });
             }
         }
