@@ -79,7 +79,13 @@ impl ControlPlane {
         present: bool,
         now: Instant,
     ) {
-        let notice = Notice { network: *source, diagnosis, present, blocks: &share.blocks, offer: share.offer };
+        let notice = Notice {
+            network: *source,
+            diagnosis,
+            present,
+            blocks: &share.blocks,
+            offer: share.offer,
+        };
         self.lanes[*network].with_role(now, |role, cx| role.on_diagnosis(notice, cx));
     }
 }
