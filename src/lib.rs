@@ -41,6 +41,7 @@ mod config;
 
 mod powerlink;
 mod profinet;
+mod type22;
 
 mod description;
 
@@ -81,5 +82,6 @@ pub mod unstable {
     open!(profinet);
     open!(description);
     open!(powerlink, dictionary);
+    open!(type22);
     open!(role, service, settings, signal, net, port, ring, time);
 }

@@ -31,4 +31,28 @@ pub const ROLES: &[KnownRole] = &[
         ports: 1..=1,
         read: crate::powerlink::read_managing_node,
     },
+    KnownRole {
+        protocol: "type22",
+        role: "root-device",
+        ports: 1..=2,
+        read: crate::type22::read_root_device,
+    },
+    KnownRole {
+        protocol: "type22",
+        role: "ordinary-device",
+        ports: 1..=2,
+        read: crate::type22::read_ordinary_device,
+    },
+    KnownRole {
+        protocol: "type22",
+        role: "rtfn-controller",
+        ports: 1..=1,
+        read: crate::type22::read_rtfn_controller,
+    },
+    KnownRole {
+        protocol: "type22",
+        role: "rtfn-device",
+        ports: 1..=2,
+        read: crate::type22::read_rtfn_device,
+    },
 ];

@@ -2,14 +2,18 @@
 
 mod abort;
 mod address;
+mod object_type;
+mod variable;
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
 pub use abort::AbortCode;
 pub use address::ObjectAddress;
+pub use object_type::ObjectType;
+pub use variable::{Access, Variable};
 
-use crate::signal::{Direction, Field};
+use crate::signal::{DataType, Direction, Field};
 
 /// An unsigned number of one to eight octets, which travels little endian.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -51,6 +55,8 @@ enum Entry {
         default: u64,
         range: RangeInclusive<u64>,
     },
+    /// With its current value.
+    Variable(Variable, Vec<u8>),
     /// Its value lives in a block of signals, and is reached only by mapping it.
     ProcessData(Direction, Field),
 }
@@ -83,10 +89,26 @@ impl Dictionary {
         self.entries.insert(address, Entry::ProcessData(way, field));
     }
 
+    pub fn define_variable(&mut self, address: ObjectAddress, variable: Variable) {
+        let current = variable.default.clone();
+        self.entries.insert(address, Entry::Variable(variable, current));
+    }
+
+    pub fn read_octets(&self, address: ObjectAddress) -> Result<Vec<u8>, AbortCode> {
+        match self.entry(address)? {
+            Entry::Variable(Variable { access: Access::WriteOnly, .. }, _) => {
+                Err(AbortCode::WRITE_ONLY)
+            }
+            Entry::Variable(_, current) => Ok(current.clone()),
+            _ => self.read(address).map(Unsigned::to_octets),
+        }
+    }
+
+    /// Reads a constant or a parameter.
     pub fn read(&self, address: ObjectAddress) -> Result<Unsigned, AbortCode> {
         match self.entry(address)? {
             Entry::Constant(value) | Entry::Parameter { current: value, .. } => Ok(*value),
-            Entry::ProcessData(..) => Err(AbortCode::UNSUPPORTED_ACCESS),
+            Entry::Variable(..) | Entry::ProcessData(..) => Err(AbortCode::UNSUPPORTED_ACCESS),
         }
     }
 
@@ -95,7 +117,9 @@ impl Dictionary {
         let (current, range) = match self.entry(address)? {
             Entry::Parameter { current, range, .. } => (current, range),
             Entry::Constant(_) => return Err(AbortCode::READ_ONLY),
-            Entry::ProcessData(..) => return Err(AbortCode::UNSUPPORTED_ACCESS),
+            Entry::Variable(..) | Entry::ProcessData(..) => {
+                return Err(AbortCode::UNSUPPORTED_ACCESS);
+            }
         };
         match Unsigned::from_octets(octets).filter(|new| new.octets == current.octets) {
             None => Err(AbortCode::WRONG_LENGTH),
@@ -106,6 +130,12 @@ impl Dictionary {
     }
 
     pub fn write(&mut self, address: ObjectAddress, octets: &[u8]) -> Result<(), AbortCode> {
+        if let Some(Entry::Variable(variable, current)) = self.entries.get_mut(&address) {
+            if variable.access == Access::ReadOnly {
+                return Err(AbortCode::READ_ONLY);
+            }
+            return variable.check(octets).map(|()| *current = octets.to_vec());
+        }
         let value = self.check_write(address, octets)?;
         if let Some(Entry::Parameter { current, .. }) = self.entries.get_mut(&address) {
             current.value = value;
@@ -122,11 +152,47 @@ impl Dictionary {
     }
 
     pub fn restore_defaults(&mut self) {
-        for entry in self.entries.values_mut() {
-            if let Entry::Parameter { current, default, .. } = entry {
-                current.value = *default;
+        self.restore_defaults_in(&(0..=u16::MAX));
+    }
+
+    pub fn restore_defaults_in(&mut self, indices: &RangeInclusive<u16>) {
+        for (_, entry) in self.entries.iter_mut().filter(|(at, _)| indices.contains(&at.index)) {
+            match entry {
+                Entry::Parameter { current, default, .. } => current.value = *default,
+                Entry::Variable(variable, current) => *current = variable.default.clone(),
+                Entry::Constant(_) | Entry::ProcessData(..) => {}
             }
         }
+    }
+
+    /// The values that differ from their defaults, but for domains, which are too large to keep.
+    pub fn changes(&self) -> impl Iterator<Item = (ObjectAddress, Vec<u8>)> {
+        self.entries.iter().filter_map(|(address, entry)| match entry {
+            Entry::Parameter { current, default, .. } if current.value != *default => {
+                Some((*address, current.to_octets()))
+            }
+            Entry::Variable(it, current)
+                if it.object_type != ObjectType::Domain && *current != it.default =>
+            {
+                Some((*address, current.clone()))
+            }
+            _ => None,
+        })
+    }
+
+    /// Every object with its type, its access, and whether it can be mapped.
+    pub fn list(&self) -> impl Iterator<Item = (ObjectAddress, ObjectType, Access, bool)> {
+        let unsigned = |number: &Unsigned| ObjectType::Plain(DataType::Unsigned(number.octets));
+        self.entries.iter().map(move |(&address, entry)| match entry {
+            Entry::Constant(value) => (address, unsigned(value), Access::ReadOnly, false),
+            Entry::Parameter { current, .. } => {
+                (address, unsigned(current), Access::ReadWrite, false)
+            }
+            Entry::Variable(it, _) => (address, it.object_type, it.access, false),
+            Entry::ProcessData(_, field) => {
+                (address, ObjectType::Plain(field.data_type), Access::ReadOnly, true)
+            }
+        })
     }
 
     fn entry(&self, address: ObjectAddress) -> Result<&Entry, AbortCode> {

@@ -301,6 +301,16 @@ impl NetworkSignals<'_> {
         self.exchange.deliver(self.first_block + usize::from(block.0), data);
     }
 
+    /// Takes data that its sender marked bad: it can be read here, but its routes carry their own
+    /// fault values.
+    #[inline]
+    pub fn deliver_bad(&mut self, block: BlockId, data: &[u8]) {
+        self.spoil(block);
+        let Images { extents, memory, .. } = &mut self.exchange.images;
+        let image = &mut memory[extents[self.first_block + usize::from(block.0)].clone()];
+        image.iter_mut().zip(data).for_each(|(kept, octet)| *kept = *octet);
+    }
+
     /// Gives the block's destinations their fault values. Cheap when it is bad already.
     #[inline]
     pub fn spoil(&mut self, block: BlockId) {

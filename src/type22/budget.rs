@@ -1,0 +1,146 @@
+//! How process data is spread over frames, and how a cycle is spent on links of 100 Mbit/s.
+
+use std::time::Duration;
+
+use super::network::{Medium, Network, Node, packet_len};
+use super::wire::{
+    HEADER_LEN, HEARTBEAT_LEN, MAX_ROOM, MIN_SEGMENT_SIZE, SEGMENT_OVERHEAD, Transmission,
+};
+use crate::net::ethernet;
+use crate::role::Budget;
+use crate::settings::{Refusal, show_duration};
+
+/// What a device may take to pass on a frame that it has received whole.
+const FORWARDING_TIME: Duration = Duration::from_micros(10);
+/// With the message frame, the most that a cycle sends at once.
+const MAX_CYCLIC_FRAMES: usize = 31;
+/// A message frame holds two segments, so that one station cannot fill it.
+const MIN_MESSAGE_ROOM: usize = 2 * (MIN_SEGMENT_SIZE + SEGMENT_OVERHEAD);
+const IP_AND_UDP_LEN: usize = 28;
+/// Each station sends no more message frames than this in a second over UDP.
+pub const UDP_MESSAGE_RATE: u32 = 500;
+
+#[derive(Clone, Debug)]
+pub struct Layout {
+    /// What each cyclic frame of a line holds after its header.
+    pub rooms: Vec<usize>,
+    pub message_room: usize,
+    /// By node: the frames of its inputs and of its outputs.
+    pub frames: Vec<[u8; 2]>,
+}
+
+/// What a device writes in each cycle.
+pub fn input_room(node: &Node) -> usize {
+    HEARTBEAT_LEN + packet_len(&node.inputs)
+}
+
+fn frame_time(room: usize) -> Duration {
+    ethernet::wire_time(ethernet::HEADER_LEN + HEADER_LEN + room, 100)
+}
+
+impl Layout {
+    /// Each device stores a frame before it forwards it, so a long line is faster with small
+    /// frames. The message frame then gets the time that is left.
+    pub fn of(network: &Network) -> Self {
+        if network.medium != Medium::Line {
+            let frames = vec![[0; 2]; network.nodes.len()];
+            return Self { rooms: Vec::new(), message_room: MAX_ROOM, frames };
+        }
+        let cost = |it: &Self| (it.rooms.len() > MAX_CYCLIC_FRAMES, it.round_trip());
+        let choices = [MIN_MESSAGE_ROOM, 384, 768, MAX_ROOM].map(|room| Self::pack(network, room));
+        let mut layout = choices.into_iter().min_by_key(cost).expect("there are choices");
+        // A quarter of the cycle stays free for the hosts' own delays.
+        while layout.message_room < MAX_ROOM && layout.round_trip() <= network.cycle * 3 / 4 {
+            layout.message_room += 2;
+        }
+        layout
+    }
+
+    fn pack(network: &Network, target: usize) -> Self {
+        let mut rooms = vec![HEARTBEAT_LEN];
+        let mut place = |len: usize| {
+            let frame = rooms.iter().position(|used| len == 0 || used + len <= target);
+            let frame = frame.unwrap_or(rooms.len());
+            rooms.resize(rooms.len().max(frame + 1), 0);
+            rooms[frame] += len;
+            frame as u8
+        };
+        let of_node = |node| [input_room(node), packet_len(&node.outputs)].map(&mut place);
+        let frames = network.nodes.iter().map(of_node).collect();
+        Self { rooms, message_room: MIN_MESSAGE_ROOM, frames }
+    }
+
+    /// The most data in one segment.
+    pub fn segment_size(&self) -> usize {
+        let segments = if self.rooms.is_empty() { 1 } else { 2 };
+        self.message_room / segments - SEGMENT_OVERHEAD
+    }
+
+    fn parts(&self) -> [(&'static str, Duration); 3] {
+        let longest = self.rooms.iter().copied().fold(self.message_room, usize::max);
+        let passages = (2 * self.frames.len() as u32).saturating_sub(1);
+        [
+            ("cyclic frames", self.rooms.iter().map(|room| frame_time(*room)).sum()),
+            ("message frame", frame_time(self.message_room)),
+            ("through the devices and back", (frame_time(longest) + FORWARDING_TIME) * passages),
+        ]
+    }
+
+    fn round_trip(&self) -> Duration {
+        self.parts().iter().map(|(_, time)| *time).sum()
+    }
+}
+
+/// An event may add one frame to a cycle.
+fn frames_per_cycle(node: &Node) -> u32 {
+    if node.transmission == Transmission::Event { 2 } else { 1 }
+}
+
+pub fn of(network: &Network) -> Budget {
+    let parts = if network.medium == Medium::Line {
+        Layout::of(network).parts().to_vec()
+    } else {
+        let wrapping = if network.medium == Medium::Ethernet { 0 } else { IP_AND_UDP_LEN };
+        let time = |node: &Node, objects| {
+            frame_time(wrapping + HEARTBEAT_LEN + packet_len(objects)) * frames_per_cycle(node)
+        };
+        let inputs: Duration = network.nodes.iter().map(|it| time(it, &it.inputs)).sum();
+        let outputs = network.nodes.iter().map(|it| time(it, &it.outputs)).sum();
+        vec![
+            ("cyclic frames of the busier direction", inputs.max(outputs)),
+            ("one message frame", frame_time(wrapping + MAX_ROOM)),
+        ]
+    };
+    let parts = parts.into_iter().map(|(name, time)| (name.to_owned(), time)).collect();
+    Budget { cycle: network.cycle, chosen_by_peer: false, parts }
+}
+
+pub fn check(network: &Network, background_limit: u32) -> Result<(), Refusal> {
+    let frames = Layout::of(network).rooms.len();
+    if frames > MAX_CYCLIC_FRAMES {
+        let cause =
+            format!("the process data needs {frames} frames, and a line has {MAX_CYCLIC_FRAMES}");
+        return Err(Refusal::new(cause, "map less, or move some nodes to another network"));
+    }
+    let cycle = show_duration(network.cycle);
+    let busy: Duration = of(network).parts.iter().map(|(_, time)| *time).sum();
+    if busy > network.cycle {
+        let enough = Duration::from_micros(busy.as_nanos().div_ceil(100_000) as u64 * 100);
+        return Err(Refusal::new(
+            format!("a cycle of {cycle} is too short: the frames take {}", show_duration(busy)),
+            format!("set `cycle = \"{}\"` or longer, or map less", show_duration(enough)),
+        ));
+    }
+    let per_cycle: u32 = network.nodes.iter().map(frames_per_cycle).sum();
+    let rate = (f64::from(per_cycle) / network.cycle.as_secs_f64()) as u32 + UDP_MESSAGE_RATE;
+    if matches!(network.medium, Medium::Udp { .. }) && rate > background_limit {
+        return Err(Refusal::new(
+            format!(
+                "a cycle of {cycle} brings up to {rate} UDP frames a second, and \
+                 `background_limit` lets {background_limit} pass"
+            ),
+            format!("set `background_limit = {}`, or lengthen the cycle", 2 * rate),
+        ));
+    }
+    Ok(())
+}

@@ -1,0 +1,367 @@
+//! The control half of a root device or an RTFN controller.
+
+mod boot;
+mod recipe;
+mod shared;
+mod status;
+mod tunnel;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use self::boot::Boot;
+use self::shared::Shared;
+use self::tunnel::Tunnel;
+use super::post::{self, Post};
+use super::sdo_server::DEFAULT_TIMEOUT;
+use super::session::{Session, Task};
+use crate::net::ip::IpStack;
+use crate::net::{DropReason, EthernetFrame};
+use crate::ring::Receiver;
+use crate::role::{ControlContext, ControlRole, Disturbance, RoleStatus, Station};
+use crate::service::{Cause, Fault, Notice, Outcome, Request, Store, Ticket};
+use crate::time::Instant;
+use crate::type22::budget::Layout;
+use crate::type22::cyclic::{Command, Event, Link, Partner, Pdo, Process};
+use crate::type22::network::{Medium, Network, Node};
+use crate::type22::wire::{
+    EVERYONE, Endpoint, Identity, MANAGER, Message, Order, Part, Segment, State, Transmission,
+};
+
+pub struct Manager {
+    shared: Shared,
+    events: Receiver<Event>,
+    nodes: Vec<Boot>,
+    store: Store,
+    tunnel: Tunnel,
+    ip: Option<IpStack>,
+    wall_clock: Duration,
+    /// `None` before the first turn.
+    next_survey: Option<Instant>,
+    /// A line that has had no time to answer is not called broken.
+    judge_line_from: Instant,
+    line_break: Option<String>,
+    /// Devices that answered and are not in the configuration, by position or ID.
+    strangers: BTreeMap<u8, String>,
+    /// The node that may send first in the next turn.
+    turn: usize,
+    retransmissions: u64,
+    is_stopped: bool,
+}
+
+impl Manager {
+    /// All that the cyclic half exchanges; each node's part rests until it has a session.
+    pub fn process(network: &Network, layout: &Layout) -> Process {
+        let mut process =
+            Process::new(MANAGER, State::Operational, network.cycle, network.timeout(1));
+        for (partner, node) in network.nodes.iter().enumerate() {
+            process.partners.push(Partner::new(node.id, node.optional, None));
+            // The cycle's start is the sync signal, so a root device has nothing to wait for.
+            let transmission = match node.transmission {
+                Transmission::Synchronised => Transmission::Cyclic,
+                other => other,
+            };
+            let interval = node.interval();
+            let pdo = |id, objects| Pdo {
+                id,
+                partner,
+                transmission,
+                interval,
+                mapping: super::mapping(objects),
+            };
+            if !node.inputs.is_empty() {
+                process
+                    .consume(pdo(node.input_packet_id(), &node.inputs), network.timeout(interval));
+            }
+            if !node.outputs.is_empty() {
+                let frame = layout.frames[partner][1];
+                process.produce(
+                    pdo(node.output_packet_id(), &node.outputs),
+                    frame,
+                    network.tolerated_losses,
+                );
+            }
+        }
+        process
+    }
+
+    pub fn new(network: &Arc<Network>, layout: Layout, station: &Station, link: Link) -> Self {
+        let carrier = network.medium.carrier(station.mac);
+        let shared = Shared {
+            network: Arc::clone(network),
+            layout,
+            post: Post::new(carrier, network.medium, link.outbox),
+            commands: link.commands,
+            memory: Default::default(),
+            line: Default::default(),
+            run: (station.seed >> 32) as u32,
+            last_session: (station.seed >> 16) as u16,
+        };
+        Self {
+            shared,
+            events: link.events,
+            nodes: network
+                .nodes
+                .iter()
+                .cloned()
+                .enumerate()
+                .map(|(at, node)| Boot::new(at, node))
+                .collect(),
+            store: network.store.clone(),
+            tunnel: Tunnel::default(),
+            ip: carrier.udp.map(|own| IpStack::new(station.mac, own.port())),
+            wall_clock: station.wall_clock,
+            next_survey: None,
+            judge_line_from: Instant::NEVER,
+            line_break: None,
+            strangers: BTreeMap::new(),
+            turn: 0,
+            retransmissions: 0,
+            is_stopped: false,
+        }
+    }
+
+    fn begin(&mut self, cx: &mut ControlContext<'_>) {
+        self.nodes.iter().for_each(|it| cx.raise(&it.node.name, Fault::Lost));
+        self.judge_line_from = cx.now + self.shared.retry() * 2;
+        if let (Some(stack), Medium::Udp { ip, .. }) = (&mut self.ip, self.shared.network.medium) {
+            stack.configure(Some(ip), &mut |frame| cx.send(frame));
+        }
+    }
+
+    /// Network verification on a line, and a scan elsewhere. It runs while a node is missing.
+    fn survey(&mut self, cx: &mut ControlContext<'_>) {
+        let is_due = self.next_survey.is_none_or(|due| due <= cx.now);
+        if is_due && !self.is_stopped && self.nodes.iter().any(Boot::is_absent) {
+            self.next_survey = Some(cx.now + self.shared.retry());
+            self.strangers.clear();
+            let identify = Message::Identify { run: self.shared.run };
+            self.shared.post.send_datagram([MANAGER, EVERYONE], Endpoint::EVERYONE, &identify, cx);
+        }
+    }
+
+    fn identified(&mut self, identity: &Identity, from: Endpoint, cx: &mut ControlContext<'_>) {
+        let (found, word, number) = match self.shared.network.medium {
+            Medium::Line => {
+                (usize::from(identity.position).checked_sub(1), "position", identity.position)
+            }
+            _ => (self.position_of(identity.id), "ID", identity.id),
+        };
+        match found.and_then(|position| self.nodes.get_mut(position)) {
+            Some(_) if self.is_stopped => {}
+            Some(node) => node.found(identity, from, &mut self.shared, cx),
+            None => {
+                let [_, vendor, product, ..] = identity.numbers;
+                let words = format!(
+                    "{word} {number}: {}, vendor 0x{vendor:X}, product 0x{product:X}",
+                    identity.mac
+                );
+                self.strangers.insert(number, words);
+            }
+        }
+    }
+
+    fn position_of(&self, id: u8) -> Option<usize> {
+        self.nodes.iter().position(|it| it.node.id == id)
+    }
+
+    fn take_segment(
+        &mut self,
+        segment: &Segment<'_>,
+        from: Endpoint,
+        cx: &mut ControlContext<'_>,
+    ) -> Result<(), DropReason> {
+        let position = self.position_of(segment.source).ok_or(DropReason::Unexpected);
+        if segment.part == Part::Datagram {
+            match Message::decode(segment.data)? {
+                Message::Identified { identity } => self.identified(&identity, from, cx),
+                Message::Configured { session } => {
+                    self.nodes[position?].configured(session, &self.shared, cx.now)
+                }
+                _ => return Err(DropReason::Unexpected),
+            }
+            return Ok(());
+        }
+        let position = position?;
+        let name = &self.shared.network.nodes[position].name;
+        let session = self.nodes[position].connection().ok_or(DropReason::Unexpected)?;
+        if self.shared.network.medium != Medium::Line && from != session.endpoint {
+            return Err(DropReason::WrongSource);
+        }
+        let tasks = session.receive(segment, name, cx)?;
+        self.nodes[position].has_answered(&self.shared, cx.now);
+        for task in tasks {
+            if let Err(reason) = self.perform(task, position, cx) {
+                cx.count_drop(reason);
+            }
+        }
+        Ok(())
+    }
+
+    fn perform(
+        &mut self,
+        task: Task,
+        position: usize,
+        cx: &mut ControlContext<'_>,
+    ) -> Result<(), DropReason> {
+        let node = &mut self.nodes[position];
+        match task {
+            Task::Serve(access) => {
+                let session = node.connection().ok_or(DropReason::Unexpected)?;
+                session.pass_on(access, position, &mut self.store, cx);
+            }
+            Task::Refused(object, code) => node.refused(object, code, &self.shared, cx),
+            Task::Read(Message::Tunnel { frame }) => {
+                self.tunnel.switch(&frame, Some(position), &mut self.nodes, cx)?;
+            }
+            Task::Read(message) => {
+                node.read(&message, &self.shared, cx)
+                    .then_some(())
+                    .ok_or(DropReason::Unexpected)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn watch_line(&mut self, now: Instant) {
+        if now < self.judge_line_from || self.is_stopped {
+            return;
+        }
+        let place = self.shared.break_before(self.nodes.len().saturating_sub(1));
+        if place != self.line_break {
+            match &place {
+                Some(place) => tracing::warn!("{place}"),
+                None => tracing::info!("the line is whole"),
+            }
+            self.line_break = place;
+            self.nodes.iter_mut().for_each(|node| node.explain(&self.shared));
+        }
+    }
+
+    /// Each node sends one segment at a time, so that a large transfer holds up no other.
+    fn transmit(&mut self, cx: &mut ControlContext<'_>) {
+        let mut idle = 0;
+        while idle < self.nodes.len() && self.shared.post.has_room(cx.now) {
+            self.turn = (self.turn + 1) % self.nodes.len();
+            let session = self.nodes[self.turn].connection();
+            let has_sent = session.is_some_and(|it| it.transmit(&mut self.shared.post, cx));
+            idle = if has_sent { 0 } else { idle + 1 };
+        }
+    }
+
+    fn sessions(&mut self) -> impl Iterator<Item = &mut Session> {
+        self.nodes.iter_mut().filter_map(Boot::connection)
+    }
+
+    fn stop(&mut self) {
+        self.is_stopped = true;
+        self.nodes.iter_mut().for_each(|node| node.tell(&Message::Manage { order: Order::Stop }));
+    }
+}
+
+impl ControlRole for Manager {
+    fn on_frame(
+        &mut self,
+        frame: &EthernetFrame<'_>,
+        cx: &mut ControlContext<'_>,
+    ) -> Result<(), DropReason> {
+        if cx.port != 0 {
+            return self.tunnel.switch(&post::whole(frame), None, &mut self.nodes, cx);
+        }
+        let Some((from, view)) = self.shared.post.carrier.open(frame, 0)? else {
+            let stack = self.ip.as_mut().ok_or(DropReason::Unsupported)?;
+            return stack.receive(frame, cx.now, &mut |answer| cx.send(answer)).map(drop);
+        };
+        for segment in post::segments(&view, |_, destination| destination == MANAGER) {
+            if let Err(reason) = segment.and_then(|it| self.take_segment(&it, from, cx)) {
+                cx.count_drop(reason);
+            }
+        }
+        Ok(())
+    }
+
+    fn poll(&mut self, cx: &mut ControlContext<'_>) -> Instant {
+        if self.judge_line_from == Instant::NEVER {
+            self.begin(cx);
+        }
+        while let Some(event) = self.events.pop() {
+            match event {
+                Event::Heard { partner, .. } if self.is_stopped => {
+                    self.nodes[partner].set_online(false, cx)
+                }
+                Event::Heard { partner, session, state, online } => {
+                    self.nodes[partner].heard(session, state, online, &self.shared, cx);
+                }
+                Event::Line(line) => self.shared.line = line,
+                Event::Peeked(_) | Event::Retired(_) => {}
+            }
+        }
+        self.watch_line(cx.now);
+        self.survey(cx);
+        for node in &mut self.nodes {
+            if !self.is_stopped {
+                node.poll(&mut self.shared, cx);
+            }
+            let Some(session) = &mut node.session else { continue };
+            session.poll(DEFAULT_TIMEOUT, cx);
+            node.errors.send(&mut session.channel, Duration::ZERO, cx.now);
+            self.retransmissions += std::mem::take(&mut session.channel.retransmissions);
+        }
+        self.transmit(cx);
+        Instant::NEVER
+    }
+
+    fn status(&self) -> RoleStatus {
+        self.account()
+    }
+
+    fn shut_down(&mut self, _: &mut ControlContext<'_>) {
+        self.stop();
+        self.shared.command(Command::Stop);
+    }
+
+    fn on_request(&mut self, ticket: Ticket, request: Request, cx: &mut ControlContext<'_>) {
+        match self.nodes.get_mut(request.address.peer).and_then(Boot::connection) {
+            Some(session) => session.request(ticket, request),
+            None => cx.answer(ticket, Err(Cause::Unreachable.into())),
+        }
+    }
+
+    fn on_cancel(&mut self, ticket: Ticket, _: &mut ControlContext<'_>) {
+        self.sessions().for_each(|session| session.cancel(ticket));
+    }
+
+    fn on_answer(&mut self, ticket: Ticket, outcome: Outcome, cx: &mut ControlContext<'_>) {
+        if let Some(session) = self.sessions().find(|session| session.awaits(ticket).is_some()) {
+            session.take_answer(ticket, outcome, cx.now);
+        }
+    }
+
+    fn on_diagnosis(&mut self, notice: Notice<'_>, cx: &mut ControlContext<'_>) {
+        let time = self.wall_clock + (cx.now - Instant::default());
+        let is_concerned = |node: &Node| {
+            notice.blocks.is_empty() || node.objects().any(|it| notice.blocks.contains(&it.block))
+        };
+        for node in self.nodes.iter_mut().filter(|it| is_concerned(&it.node)) {
+            node.errors.set((Some(notice.network), notice.diagnosis.clone()), notice.present, time);
+        }
+    }
+
+    fn disturb(&mut self, disturbance: Disturbance, cx: &mut ControlContext<'_>) {
+        match disturbance {
+            Disturbance::PowerOff { .. } => {
+                self.is_stopped = true;
+                self.nodes.iter_mut().for_each(|node| node.close(&self.shared, cx));
+                self.shared.command(Command::Power(false));
+            }
+            Disturbance::StopProgram => self.stop(),
+            Disturbance::PowerOn { .. } | Disturbance::RunProgram if self.is_stopped => {
+                self.nodes.iter_mut().for_each(|node| node.close(&self.shared, cx));
+                (self.is_stopped, self.shared.run) = (false, self.shared.run.wrapping_add(1));
+                self.shared.command(Command::Power(true));
+            }
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,49 @@
+//! What the start-ups of all nodes have in common.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::ring::Sender;
+use crate::type22::budget::Layout;
+use crate::type22::control::memory::Memory;
+use crate::type22::control::post::Post;
+use crate::type22::cyclic::{Command, LineReport};
+use crate::type22::network::{Medium, Network};
+
+pub struct Shared {
+    pub network: Arc<Network>,
+    pub layout: Layout,
+    pub post: Post,
+    pub commands: Sender<Command>,
+    pub memory: Memory,
+    pub line: LineReport,
+    pub run: u32,
+    pub last_session: u16,
+}
+
+impl Shared {
+    pub fn command(&self, command: Command) {
+        // The ring holds several for each node, and a node's next one waits for frames.
+        let _ = self.commands.push(command);
+    }
+
+    /// The stations of a line take turns in its message frame.
+    pub fn retry(&self) -> Duration {
+        let Network { medium, cycle, nodes, .. } = &*self.network;
+        let turns = if *medium == Medium::Line { nodes.len() as u32 } else { 0 };
+        self.post.retry(*cycle) + *cycle * turns
+    }
+
+    /// Where the line is broken, if the frames do not reach the node at that position.
+    pub fn break_before(&self, position: usize) -> Option<String> {
+        let (nodes, reach) = (&self.network.nodes, usize::from(self.line.hops));
+        (self.network.medium == Medium::Line && reach <= position).then(|| {
+            let last = match reach.checked_sub(1) {
+                Some(last) => format!("`{}`", nodes[last].name),
+                None => "the root device".to_owned(),
+            };
+            let next = &nodes[reach].name;
+            format!("the line is broken between {last} and `{next}`; check that cable, and the power of `{next}`")
+        })
+    }
+}

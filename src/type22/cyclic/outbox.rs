@@ -1,0 +1,38 @@
+//! Segments that wait for a line's message frame.
+
+use crate::net::DropReason;
+use crate::port::Frame;
+use crate::ring::Receiver;
+use crate::role::{CyclicContext, Verdict};
+use crate::type22::wire::Writer;
+
+pub struct Outbox {
+    waiting: Receiver<Frame>,
+    /// It did not fit into the last frame.
+    first: Option<Frame>,
+}
+
+impl Outbox {
+    pub fn new(waiting: Receiver<Frame>) -> Self {
+        Self { waiting, first: None }
+    }
+
+    /// The favoured position moves on with each cycle, so no station can starve those behind it.
+    pub fn write(&mut self, writer: &mut Writer<'_>, cx: &mut CyclicContext<'_>) {
+        let half = writer.room() / 2;
+        let spare = if writer.header.hops < writer.header.favoured { half } else { 0 };
+        while let Some(segment) = self.first.take().or_else(|| self.waiting.pop()) {
+            let len = Writer::segment_len(&segment);
+            if len > half {
+                // It was cut for an earlier configuration.
+                cx.dispose(segment, Verdict::Drop(DropReason::WrongLayout));
+            } else if len + spare > writer.free() {
+                self.first = Some(segment);
+                return;
+            } else {
+                writer.segment(&segment);
+                cx.dispose(segment, Verdict::Consumed);
+            }
+        }
+    }
+}

@@ -1,0 +1,130 @@
+//! The root device of a line: it starts each cycle's frames, and reads them when they are back.
+
+use std::time::Duration;
+
+use super::clock::{Grid, Measurement};
+use super::station::Station;
+use crate::net::{DropReason, EthernetFrame, ethernet};
+use crate::port::Frame;
+use crate::role::{CyclicContext, CyclicRole, Verdict};
+use crate::time::Instant;
+use crate::type22::budget::Layout;
+use crate::type22::wire::{
+    Carrier, Endpoint, FrameKind, HEADER_LEN, Header, MANAGER, View, Writer,
+};
+
+/// Round trips in one measurement.
+const REPEATS: u8 = 8;
+const LINE_PORT: usize = 0;
+
+pub struct Root {
+    station: Station,
+    carrier: Carrier,
+    layout: Layout,
+    grid: Grid,
+    sequence: u32,
+    /// By the number of devices passed: until when such a frame counts as recent.
+    reached: [Instant; 256],
+    measurement: Measurement,
+}
+
+impl Root {
+    pub fn new(station: Station, carrier: Carrier, layout: Layout) -> Self {
+        let (grid, measurement) = Default::default();
+        let reached = [Instant::default(); 256];
+        Self { station, carrier, layout, grid, sequence: 0, reached, measurement }
+    }
+
+    fn begin_cycle(&mut self, cx: &mut CyclicContext<'_>) {
+        self.sequence = self.sequence.wrapping_add(1);
+        let reach = &mut self.station.line.hops;
+        while *reach > 0 && self.reached[usize::from(*reach)] <= cx.now {
+            *reach -= 1;
+        }
+        let favoured = 1 + (self.sequence % u32::from(*reach).max(1)) as u8;
+
+        let cyclic = self.layout.rooms.iter().map(|room| (FrameKind::LineCyclic, *room));
+        let frames = cyclic.chain([(FrameKind::LineMessages, self.layout.message_room)]);
+        for (index, (kind, room)) in frames.enumerate() {
+            let mut header = Header::new(kind, MANAGER);
+            (header.index, header.favoured) = (index as u8, favoured);
+            (header.sequence, header.time) =
+                (self.sequence.into(), cx.read_clock().as_nanos().into());
+            // Of one length all the way, so that it takes as long on its way back as out.
+            let len = ethernet::HEADER_LEN + HEADER_LEN + room;
+            let Some(mut frame) = cx.build(|buffer, _| {
+                buffer[..len].fill(0);
+                self.carrier.write(buffer, Endpoint::EVERYONE, header, |_| {});
+                len
+            }) else {
+                continue;
+            };
+            let mut writer = Writer::resume(&mut frame[ethernet::HEADER_LEN..]);
+            match kind {
+                FrameKind::LineCyclic => self.station.write_cyclic(&mut writer, &cx.signals),
+                _ => self.station.outbox.write(&mut writer, cx),
+            }
+            cx.send_on(LINE_PORT, frame);
+        }
+    }
+
+    fn read(&mut self, view: &View<'_>, cx: &mut CyclicContext<'_>) -> Verdict {
+        let Header { index, hops, sequence, time, .. } = view.header;
+        let (cycle, timeout) = (self.station.process.cycle, self.station.process.timeout);
+        if view.kind == FrameKind::Network || !view.header.is_returning() {
+            return Verdict::Drop(DropReason::Unexpected);
+        }
+        if cycle * self.sequence.wrapping_sub(sequence.get()) > timeout {
+            return Verdict::Drop(DropReason::Stale);
+        }
+        let has_messages = self.station.process.read(view, None, cx);
+        self.reached[usize::from(hops)] = cx.now + timeout;
+        self.station.line.hops = self.station.line.hops.max(hops);
+        if index == 0 && hops == self.station.line.hops {
+            let round_trip = cx.read_clock() - Instant::from_nanos(time.get());
+            cx.stats.response_time.record(round_trip);
+            self.measure(hops, round_trip);
+        }
+        if has_messages { Verdict::ToControlUrgently } else { Verdict::Consumed }
+    }
+
+    fn measure(&mut self, depth: u8, round_trip: Duration) {
+        if self.measurement.depth != depth || self.measurement.samples == REPEATS {
+            self.measurement = Measurement { depth, ..Measurement::default() };
+        }
+        self.measurement.add(round_trip);
+        if self.measurement.samples == REPEATS {
+            self.station.line.measurement = self.measurement;
+        }
+    }
+}
+
+impl CyclicRole for Root {
+    fn on_frame(&mut self, frame: &EthernetFrame<'_>, cx: &mut CyclicContext<'_>) -> Verdict {
+        match self.carrier.open(frame, LINE_PORT) {
+            Ok(Some((_, view))) => self.read(&view, cx),
+            Ok(None) => Verdict::Drop(DropReason::Unsupported),
+            Err(reason) => Verdict::Drop(reason),
+        }
+    }
+
+    fn take_frame(&mut self, frame: Frame, cx: &mut CyclicContext<'_>) {
+        let verdict = match EthernetFrame::parse(&frame) {
+            _ if !self.station.is_powered => Verdict::Consumed,
+            // The second port is the tunnel's.
+            Ok(_) if frame.port != Some(LINE_PORT as u8) => Verdict::ToControl,
+            Ok(parsed) => self.on_frame(&parsed, cx),
+            Err(reason) => Verdict::Drop(reason),
+        };
+        cx.dispose(frame, verdict);
+    }
+
+    fn poll(&mut self, cx: &mut CyclicContext<'_>) -> Instant {
+        while self.station.obey(cx).is_some() {}
+        if self.grid.begin(cx.now, self.station.process.cycle, cx.stats) && self.station.is_powered
+        {
+            self.begin_cycle(cx);
+        }
+        self.station.supervise(cx).min(self.grid.next())
+    }
+}

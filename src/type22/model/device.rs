@@ -1,0 +1,185 @@
+//! An ordinary device or an RTFN device.
+
+use std::net::Ipv4Addr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::manager::ManagerModel;
+use crate::dictionary::ObjectAddress;
+use crate::net::ip::IpSettings;
+use crate::role::{Budget, FarEnd, Lookup, NetworkDraft, NetworkModel, Peer, Role, Station};
+use crate::service::{Address, Endpoint, Offer, Offers, ParameterType, Store};
+use crate::settings::{Item, Problems, Refusal, Span};
+use crate::signal::{Block, BlockId, ByteOrder, DataType, Direction, Origin, Signal};
+use crate::type22::budget;
+use crate::type22::control::{Device, DeviceSettings};
+use crate::type22::cyclic::{self, Ordinary, Process, Rtfn};
+use crate::type22::network::{Medium, Network, Node, Object, values_len};
+use crate::type22::signals::{self, Viewpoint};
+use crate::type22::wire::{MAX_MAPPED_OBJECTS, MAX_PDO_LEN};
+
+/// The gateway's name as a device.
+pub const OWN_NAME: &str = "gateway";
+const CONTROLLER: &str = "controller";
+const GATEWAY: Viewpoint = Viewpoint { inputs: Direction::Outgoing, is_node: false };
+
+/// The manager chooses the real ones.
+const ASSUMED_CYCLE: Duration = Duration::from_millis(10);
+/// A simulated manager shares its host with the gateway.
+const SIMULATED_TOLERANCE: u16 = 50;
+
+/// Where routes create their objects.
+const INPUT_INDEX: u16 = 0x6000;
+const OUTPUT_INDEX: u16 = 0x6200;
+
+pub struct DeviceDraft {
+    settings: DeviceSettings,
+    offers: Offers,
+    managers_store: Store,
+}
+
+impl DeviceDraft {
+    pub fn new(medium: Medium, ports: usize, node: Node) -> Self {
+        // The device's own objects are in the way of offers.
+        let mut offers = Offers::default();
+        for address in node.addresses() {
+            let (name, target) = (format!("object {address}"), String::new());
+            let own =
+                Offer { name, at: None, data_type: ParameterType::Bytes, writable: false, target };
+            let _ = offers.place(&own, Some(Address::of(0, address)), 0..=0);
+        }
+        let (offered, peer) = (Vec::new(), CONTROLLER.to_owned());
+        let settings = DeviceSettings { medium, ports, node, offered, peer, is_simulated: false };
+        Self { settings, offers, managers_store: Store::default() }
+    }
+}
+
+impl NetworkDraft for DeviceDraft {
+    fn look_up(&self, name: &str) -> Result<Lookup, Refusal> {
+        let node = &self.settings.node;
+        let status = signals::status_signals(&[]).into_iter().find(|signal| signal.name == name);
+        match status.or_else(|| GATEWAY.find(node, name)) {
+            Some(signal) => Ok(Lookup::Found(signal)),
+            None if Item::is_name(name) => Ok(Lookup::Creatable { data_type: None }),
+            None => Err(signals::no_such_object(node, name)),
+        }
+    }
+
+    fn create(
+        &mut self,
+        name: &str,
+        direction: Direction,
+        data_type: DataType,
+        _: &FarEnd,
+    ) -> Result<Signal, Refusal> {
+        let node = &mut self.settings.node;
+        let is_input = direction == GATEWAY.inputs;
+        let index = if is_input { INPUT_INDEX } else { OUTPUT_INDEX };
+        let taken: Vec<ObjectAddress> = node.addresses().collect();
+        let free =
+            (1..u8::MAX).map(|n| ObjectAddress::new(index, n)).find(|it| !taken.contains(it));
+        let block = BlockId(node.objects().count() as u16 + 1);
+        let list = if is_input { &mut node.inputs } else { &mut node.outputs };
+        let fits =
+            list.len() < MAX_MAPPED_OBJECTS && values_len(list) + data_type.octets() <= MAX_PDO_LEN;
+        let address = free.filter(|_| fits).ok_or_else(|| {
+            let cause = format!("a device has at most {MAX_MAPPED_OBJECTS} objects and {MAX_PDO_LEN} octets each way");
+            Refusal::new(cause, "route less, or join bits and octets in wider signals")
+        })?;
+        let object = Object { address, name: Some(name.to_owned()), data_type, block };
+        list.push(object.clone());
+        Ok(GATEWAY.signal(node, &object, direction))
+    }
+
+    fn offer(&mut self, offer: &Offer) -> Result<Endpoint, Refusal> {
+        let endpoint = self.offers.place_object(offer)?;
+        self.settings.offered.push(endpoint.address.object());
+        Ok(Endpoint { origin: Some(Origin::controller()), ..endpoint })
+    }
+
+    fn reach(
+        &mut self,
+        name: &str,
+        data_type: ParameterType,
+        _: bool,
+    ) -> Result<Endpoint, Refusal> {
+        let object = super::parse_object(name)?;
+        let (address, order) = (Address::of(0, object), ByteOrder::Little);
+        self.managers_store.define(address, data_type, order);
+        let words = format!("the controller's object {object}");
+        Ok(Endpoint { address, words, order, origin: Some(Origin::controller()) })
+    }
+
+    fn finish(self: Box<Self>, _: Span, _: &Problems) -> Box<dyn NetworkModel> {
+        let mut model = DeviceModel::new(self.settings, ASSUMED_CYCLE);
+        model.signals.extend(signals::status_signals(&[]));
+        Box::new(DeviceModel { managers_store: self.managers_store, ..model })
+    }
+}
+
+pub struct DeviceModel {
+    settings: Arc<DeviceSettings>,
+    cycle: Duration,
+    signals: Vec<Signal>,
+    managers_store: Store,
+}
+
+impl DeviceModel {
+    pub fn new(settings: DeviceSettings, cycle: Duration) -> Self {
+        let viewpoint = Viewpoint { is_node: settings.is_simulated, ..GATEWAY };
+        let signals = viewpoint.signals(&settings.node).collect();
+        Self { settings: Arc::new(settings), cycle, signals, managers_store: Store::default() }
+    }
+
+    /// The network of a manager that has this device alone.
+    fn network(&self) -> Network {
+        let DeviceSettings { medium, node, peer, .. } = &*self.settings;
+        let (name, id, parameters) = (peer.clone(), node.id.max(1), Vec::new());
+        Network {
+            medium: medium.at(node.ip.and_then(neighbour)),
+            ports: 1,
+            cycle: self.cycle,
+            tolerated_losses: SIMULATED_TOLERANCE,
+            nodes: vec![Node { name, id, parameters, ..node.clone() }],
+            store: self.managers_store.clone(),
+        }
+    }
+}
+
+/// Another host of the same subnet.
+fn neighbour(own: IpSettings) -> Option<IpSettings> {
+    let host = |flip| Ipv4Addr::from_bits(own.address().to_bits() ^ flip);
+    (1..4).find_map(|flip| IpSettings::new(host(flip), own.prefix_len(), None).ok())
+}
+
+impl NetworkModel for DeviceModel {
+    fn blocks(&self) -> Vec<Block> {
+        GATEWAY.blocks(std::slice::from_ref(&self.settings.node), 0)
+    }
+
+    fn signals(&self) -> &[Signal] {
+        &self.signals
+    }
+
+    fn budget(&self) -> Budget {
+        Budget { chosen_by_peer: true, ..budget::of(&self.network()) }
+    }
+
+    fn peers(&self) -> Vec<Peer> {
+        let viewpoint = Viewpoint { inputs: Direction::Incoming, ..GATEWAY };
+        vec![Peer::controller(Box::new(ManagerModel::new(self.network(), viewpoint)))]
+    }
+
+    fn start(&self, station: &Station) -> Result<Role, String> {
+        let DeviceSettings { medium, ports, .. } = *self.settings;
+        let ((inner, link), carrier) =
+            (cyclic::Station::new(Process::unconfigured()), medium.carrier(station.mac));
+        Ok(Role {
+            cyclic: match medium {
+                Medium::Line => Box::new(Ordinary::new(inner, carrier, ports)),
+                _ => Box::new(Rtfn::new(inner, carrier, ports)),
+            },
+            control: Box::new(Device::new(&self.settings, station, link)?),
+        })
+    }
+}

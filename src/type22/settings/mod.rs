@@ -1,0 +1,201 @@
+//! Reads the four roles' parts of the configuration.
+
+mod objects;
+
+use std::time::Duration;
+
+use super::budget;
+use super::model::{DeviceDraft, ManagerDraft, OWN_NAME};
+use super::network::{IDENTITY_KEYS, Medium, Network, Node, STATUS_BLOCK};
+use super::wire::{LAST_DEVICE, Transmission};
+use crate::net::ip::IpSettings;
+use crate::role::NetworkDraft;
+use crate::settings::{Item, Section};
+use crate::signal::Value;
+
+const DEFAULT_CYCLE: Duration = Duration::from_millis(10);
+const SHORTEST_CYCLE: Duration = Duration::from_micros(100);
+const LONGEST_CYCLE: Duration = Duration::from_secs(1);
+const DEFAULT_TOLERATED_LOSSES: u16 = 3;
+const DEFAULT_UDP_PORT: u16 = 49222;
+const SAFETYNET_PORT: u16 = 40000;
+/// That of a network with one port.
+const DEFAULT_BACKGROUND_LIMIT: u32 = 2000;
+const MAX_OBJECTS: usize = 65_000;
+
+type Draft = Option<Box<dyn NetworkDraft>>;
+
+pub fn read_root_device(section: &Section<'_>, ports: usize) -> Draft {
+    read_manager(section, Medium::Line, ports)
+}
+
+pub fn read_rtfn_controller(section: &Section<'_>, ports: usize) -> Draft {
+    read_manager(section, read_switched_medium(section), ports)
+}
+
+pub fn read_ordinary_device(section: &Section<'_>, ports: usize) -> Draft {
+    read_device(section, Medium::Line, ports, section.optional("id"))
+}
+
+pub fn read_rtfn_device(section: &Section<'_>, ports: usize) -> Draft {
+    read_device(section, read_switched_medium(section), ports, section.required("id", "1"))
+}
+
+fn read_switched_medium(section: &Section<'_>) -> Medium {
+    let (ip, port) = (section.optional("ip"), section.optional("udp_port"));
+    let port = port.and_then(|item| match item.integer(1024..=u16::MAX)? {
+        _ if ip.is_none() => item.reject("without an address there is no UDP", IP_FIX),
+        SAFETYNET_PORT => item.reject(
+            "this port is SafetyNET p's, whose devices do not understand these frames",
+            format!("use another, such as {DEFAULT_UDP_PORT}"),
+        ),
+        port => Some(port),
+    });
+    match ip.and_then(|item| read_ip(&item)) {
+        Some(ip) => Medium::Udp { ip, port: port.unwrap_or(DEFAULT_UDP_PORT) },
+        None => Medium::Ethernet,
+    }
+}
+
+const IP_FIX: &str = "write an address with its prefix, such as `ip = \"192.168.22.1/24\"`";
+
+fn read_ip(item: &Item<'_>) -> Option<IpSettings> {
+    let parts = item.text()?.split_once('/');
+    match parts.and_then(|(address, prefix)| Some((address.parse().ok()?, prefix.parse().ok()?))) {
+        Some((address, prefix_len)) => IpSettings::new(address, prefix_len, None)
+            .map_or_else(|why| item.reject(why, IP_FIX), Some),
+        None => item.reject("this is not an IPv4 address with a prefix", IP_FIX),
+    }
+}
+
+fn read_device(section: &Section<'_>, medium: Medium, ports: usize, id: Option<Item<'_>>) -> Draft {
+    let id = id.and_then(|item| item.integer(1..=LAST_DEVICE));
+    let mut node = read_node(OWN_NAME, id, section, objects::Owner::Gateway);
+    if let Medium::Udp { ip, .. } = medium {
+        node.ip = Some(ip);
+    }
+    node.number_blocks(STATUS_BLOCK);
+    Some(Box::new(DeviceDraft::new(medium, ports, node)))
+}
+
+fn read_node(name: &str, id: Option<u8>, section: &Section<'_>, owner: objects::Owner) -> Node {
+    let mut node = Node {
+        name: name.to_owned(),
+        id: id.unwrap_or(0),
+        identity: IDENTITY_KEYS.map(|key| section.optional(key)?.integer(0..=u32::MAX)),
+        optional: false,
+        transmission: Transmission::Cyclic,
+        ip: None,
+        inputs: Vec::new(),
+        outputs: Vec::new(),
+        parameters: Vec::new(),
+        store: Default::default(),
+    };
+    objects::read(section, &mut node, owner);
+    node
+}
+
+fn read_manager(section: &Section<'_>, medium: Medium, ports: usize) -> Draft {
+    let errors_before = section.problems().error_count();
+    let cycle = section.optional("cycle");
+    let losses = section.optional("tolerated_losses").and_then(|item| item.integer(0..=1000));
+    let network = Network {
+        medium,
+        ports,
+        cycle: cycle.as_ref().and_then(read_cycle).unwrap_or(DEFAULT_CYCLE),
+        tolerated_losses: losses.unwrap_or(DEFAULT_TOLERATED_LOSSES),
+        nodes: read_nodes(section, medium),
+        store: Default::default(),
+    };
+    let limit = match section.optional("background_limit").and_then(|item| item.as_value()) {
+        Some(Value::Integer(limit)) => u32::try_from(limit).unwrap_or(u32::MAX),
+        _ => DEFAULT_BACKGROUND_LIMIT,
+    };
+    if section.problems().error_count() == errors_before
+        && let Err(refusal) = budget::check(&network, limit)
+    {
+        let span = cycle.map_or(section.span(), |item| item.span());
+        section.problems().error(span, refusal.cause, refusal.fix);
+    }
+    Some(Box::new(ManagerDraft::new(network)))
+}
+
+fn read_cycle(item: &Item<'_>) -> Option<Duration> {
+    let cycle = item.duration(SHORTEST_CYCLE..=LONGEST_CYCLE)?;
+    let fix = format!("write \"{}us\"", cycle.as_micros() + 1);
+    let is_whole = cycle.subsec_nanos().is_multiple_of(1000);
+    if is_whole {
+        Some(cycle)
+    } else {
+        item.reject("a cycle is a whole number of microseconds", fix)
+    }
+}
+
+fn read_nodes(network: &Section<'_>, medium: Medium) -> Vec<Node> {
+    let item = network.required("nodes", "{ drive = { id = 1 } }");
+    let Some(table) = item.and_then(|item| item.section()) else { return Vec::new() };
+    let (entries, most) = (table.entries(), usize::from(LAST_DEVICE));
+    if !(1..=most).contains(&entries.len()) {
+        let cause = format!("a network has 1 to {most} nodes, and this has {}", entries.len());
+        network.problems().error(table.span(), cause, "list each as `nodes.drive = { id = 1 }`");
+    }
+    let (mut nodes, mut last_block) = (Vec::new(), STATUS_BLOCK);
+    for entry in entries.iter().take(most) {
+        if let (Some(name), Some(section)) = (entry.key_as_name(), entry.section()) {
+            let mut node = read_managed_node(name, &section, medium, &nodes);
+            last_block = node.number_blocks(last_block);
+            nodes.push(node);
+        }
+    }
+    if usize::from(last_block.0) > MAX_OBJECTS {
+        let cause = format!("a network maps at most {MAX_OBJECTS} objects");
+        network.problems().error(table.span(), cause, "map only the objects that routes use");
+    }
+    nodes
+}
+
+fn read_managed_node(name: &str, section: &Section<'_>, medium: Medium, others: &[Node]) -> Node {
+    let id = section.required("id", "1").and_then(|item| {
+        let id = item.integer(1..=LAST_DEVICE)?;
+        let Some(other) = others.iter().find(|other| other.id == id) else { return Some(id) };
+        item.reject(
+            format!("node `{}` has the ID {id} already", other.name),
+            "give each node its own",
+        )
+    });
+    let mut node = read_node(name, id, section, objects::Owner::Node);
+    node.optional = section.optional("optional").and_then(|item| item.boolean()).unwrap_or(false);
+    node.transmission = read_transmission(section, medium).unwrap_or(Transmission::Cyclic);
+    let ip = match medium {
+        Medium::Line => section.optional("ip"),
+        Medium::Udp { .. } => section.required("ip", "\"192.168.22.2/24\""),
+        Medium::Ethernet => None,
+    };
+    node.ip = ip.and_then(|item| {
+        let ip = read_ip(&item)?;
+        let own = if let Medium::Udp { ip, .. } = medium { Some(ip) } else { None };
+        let mut taken = others.iter().filter_map(|other| other.ip).chain(own);
+        if taken.any(|other| other.address() == ip.address()) {
+            return item.reject("another station has this address", "give each its own");
+        }
+        Some(ip)
+    });
+    section.reject_unknown_keys();
+    node
+}
+
+fn read_transmission(section: &Section<'_>, medium: Medium) -> Option<Transmission> {
+    let item = section.optional("transmission")?;
+    let choices = [
+        ("cyclic", Transmission::Cyclic),
+        ("synchronised", Transmission::Synchronised),
+        ("event", Transmission::Event),
+    ];
+    match item.choice(&choices)? {
+        Transmission::Synchronised if medium != Medium::Line => item.reject(
+            "a switched network has no common clock",
+            "use \"cyclic\", or put the node on the line of a root device",
+        ),
+        transmission => Some(transmission),
+    }
+}

@@ -1,0 +1,94 @@
+//! Our own frame format, as `docs/type22-wire.md` specifies it. It is not SafetyNET p's.
+
+mod carrier;
+mod frame;
+mod message;
+mod segment;
+
+pub use carrier::{Carrier, ETHERTYPE, Endpoint};
+pub use frame::{
+    FrameKind, HEADER_LEN, HEARTBEAT_LEN, Header, PACKET_HEAD_LEN, Packet, View, Writer, marks_len,
+};
+pub use message::{Configuration, Emergency, Identity, Message, Sdo};
+pub use segment::{Lane, Part, SEGMENT_OVERHEAD, Segment};
+
+pub const VERSION: u8 = 1;
+
+pub const MANAGER: u8 = 0;
+pub const LAST_DEVICE: u8 = 253;
+/// The source of a device that has not been configured.
+pub const UNADDRESSED: u8 = 254;
+pub const EVERYONE: u8 = 255;
+
+/// The most that a frame holds after its header, with room for IP and UDP.
+pub const MAX_ROOM: usize = 1472 - HEADER_LEN;
+/// The values of one PDO.
+pub const MAX_PDO_LEN: usize = 1400;
+pub const MAX_MAPPED_OBJECTS: usize = 254;
+/// The data of one SDO.
+pub const MAX_TRANSFER: usize = 16 << 20;
+/// Every message that is sent without a session fits in a segment of this size.
+pub const MIN_SEGMENT_SIZE: usize = 64;
+
+macro_rules! codes {
+    ($(#[$doc:meta])* $name:ident { $($variant:ident = $code:literal,)* }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub enum $name {
+            $($variant = $code,)*
+        }
+
+        impl $name {
+            pub fn from_code(code: u8) -> Option<Self> {
+                match code {
+                    $($code => Some(Self::$variant),)*
+                    _ => None,
+                }
+            }
+        }
+    };
+}
+use codes;
+
+codes! {
+    /// The application layer's state. `Absent` is never sent.
+    State {
+        Absent = 0,
+        Unconfigured = 1,
+        Stopped = 4,
+        Operational = 5,
+        PreOperational = 0x7F,
+    }
+}
+
+impl State {
+    pub fn word(self) -> &'static str {
+        match self {
+            Self::Absent => "absent",
+            Self::Unconfigured => "unconfigured",
+            Self::Stopped => "stopped",
+            Self::Operational => "operational",
+            Self::PreOperational => "pre_operational",
+        }
+    }
+}
+
+codes! {
+    /// Of application layer management (6.1.3.3.10).
+    Order {
+        Start = 1,
+        Stop = 2,
+        EnterPreOperational = 0x80,
+        ResetDevice = 0x81,
+        ResetCommunication = 0x82,
+    }
+}
+
+codes! {
+    /// When a PDO is sent and takes effect.
+    Transmission {
+        Cyclic = 1,
+        Synchronised = 2,
+        Event = 3,
+    }
+}

@@ -1,0 +1,36 @@
+//! The data plane of no role allocates or frees, from its first turn on and through every fault.
+
+use cyclegate::unstable::sim::{Side, World};
+
+use crate::damage::{batter, plants};
+use crate::rig::*;
+
+#[global_allocator]
+static ALLOCATOR: assert_no_alloc::AllocDisabler = assert_no_alloc::AllocDisabler;
+
+#[test]
+fn the_data_plane_never_allocates() {
+    let peek = "\n[[requests]]\nfrom = \"net.peek\"\nto = \"net.c.get\"\ntype = \"u16\"";
+    let events = three_nodes("rtfn-controller", "", "transmission = \"event\"");
+    for toml in plants().into_iter().chain([events]) {
+        let world = &mut World::new(&(toml + peek));
+        // The allocator aborts the test program when a turn uses it.
+        world.gateway.around_data_plane = |turn| assert_no_alloc::assert_no_alloc(turn);
+        world.peers.around_data_plane = world.gateway.around_data_plane;
+        world.run_until_ready();
+        batter(world, 20);
+        let _ = read(world, "net-a", "2001/0");
+        power(world, "net-b", false);
+        world.run_for(ms(100));
+        power(world, "net-b", true);
+        world.stall(Side::Gateway, ms(20));
+        world.run_for(ms(30));
+        world.stall(Side::Peers, ms(20));
+        world.run_for(ms(30));
+        world.run_until_ready();
+        assert_loops_back(world, &["a", "b", "c"], 1);
+        world.gateway.seal();
+        world.gateway.shut_down();
+        world.run_for(ms(20));
+    }
+}

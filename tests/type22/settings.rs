@@ -1,0 +1,42 @@
+//! Each mistake in a configuration is refused with its cause and a fix.
+
+use cyclegate::unstable::config::Config;
+
+use crate::rig::*;
+
+#[test]
+fn mistakes_are_named() {
+    let device = |parameter: &str| {
+        let keys = format!("parameters = [{{ object = \"2000/0\", {parameter} }}]");
+        config(&[&network("up", "ordinary-device", &keys)])
+    };
+    let wide: String = (1..=20).map(|id| node("net", &format!("n{id}"), id, "")).collect();
+    let wide = config(&[&network("net", "root-device", ""), &wide.replace("u16", "bytes[1400]")]);
+    let route = "[[routes]]\nfrom = \"net.a.got\"\nto = \"net.b.set\"";
+    let offer = "[[requests]]\nfrom = \"up.x\"\nto = \"up.2600/0\"\ntype = \"u8\"\nat = \"2000/0\"";
+    let cases = [
+        (line().replace("1ms", "100us"), "set `cycle = \"200us\"` or longer"),
+        (over_ethernet().replace("1ms", "100us"), "a cycle of 100us is too short"),
+        (over_udp().replace("background_limit = 10000", ""), "set `background_limit = 7000`"),
+        (over_udp().replace("50022", "40000"), "SafetyNET p's"),
+        (over_udp().replace("10.0.0.2/24", "10.0.0.1/24"), "another station has this address"),
+        (over_udp().replace("10.0.0.2/24", "10.0.0.2"), "with a prefix"),
+        (three_nodes("rtfn-controller", "udp_port = 5000", ""), "there is no UDP"),
+        (three_nodes("rtfn-controller", "", "transmission = \"synchronised\""), "no common clock"),
+        (line().replace("id = 2", "id = 1"), "node `a` has the ID 1 already"),
+        (line().replace("6200/1", "6000/1"), "declared twice"),
+        (line().replace("6200/1", "1600/1"), "not the address of an application object"),
+        (line().replace("u16", "string"), "has a fixed length"),
+        (line().replace("u16", "bytes[1401]"), "a PDO holds 1400 octets"),
+        (line() + route, "did you mean `get`?"),
+        (wide, "needs 41 frames"),
+        (config(&[&network("up", "rtfn-device", "")]), "`id` is missing"),
+        (device("type = \"u8\", value = 9, max = 8"), "cannot have this value"),
+        (device("type = \"string\", min = 1"), "only an integer has limits"),
+        (device("type = \"u8\"") + offer, "`object 2000/0` has this address already"),
+    ];
+    for (toml, complaint) in cases {
+        let Err(problems) = Config::parse("test.toml", &toml) else { panic!("accepted: {toml}") };
+        assert_says(&problems.to_string(), complaint);
+    }
+}
