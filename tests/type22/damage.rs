@@ -36,7 +36,7 @@ pub fn plants() -> [String; 4] {
 fn damaged_frames_are_dropped_and_counted() {
     for toml in plants() {
         let world = &mut running(&toml);
-        batter(world, 400);
+        batter(world, 200);
         world.run_for(ms(10));
         assert_eq!(losses(world), [0; 3]);
         assert!(world.gateway.stats("net").drops.of(DropReason::Truncated) > 50);

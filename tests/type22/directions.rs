@@ -99,7 +99,12 @@ fn cross(from: Kind, to: Kind, on_fault: &str, on_fault_sample: u8) {
     let mut world = World::new(&toml);
     let signals: Vec<_> = types().enumerate().map(|(n, it)| (to.signal("b", n), it)).collect();
     let expect = |world: &mut World, number: u8, good: bool| {
-        let has_quality = |world: &World| world.peers.is_good(&signals[0].0) == good;
+        // A POWERLINK node keeps its last outputs when they are marked bad, and says nothing of it.
+        let is_good = |world: &World, signal: &str| match to.protocol {
+            "powerlink" if !good => world.gateway.is_good(signal),
+            _ => world.peers.is_good(signal),
+        };
+        let has_quality = |world: &World| is_good(world, &signals[0].0) == good;
         world
             .run_until(ms(30_000), has_quality)
             .unwrap_or_else(|| panic!("{case}: good is not {good}"));
@@ -107,7 +112,7 @@ fn cross(from: Kind, to: Kind, on_fault: &str, on_fault_sample: u8) {
         // A PLC does not take data that is marked bad, so there it shows only where it is sent.
         let holder = if good || to.protocol != "profinet" { &world.peers } else { &world.gateway };
         for (signal, data_type) in &signals {
-            let seen = (holder.value(signal), world.peers.is_good(signal));
+            let seen = (holder.value(signal), is_good(world, signal));
             assert_eq!(seen, (sample(*data_type, number), good), "{case}: {data_type}");
         }
     };

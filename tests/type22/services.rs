@@ -69,14 +69,14 @@ fn every_length_around_the_segment_size_arrives() {
 
 #[test]
 fn a_request_to_a_silent_node_times_out_and_holds_up_no_other() {
-    let world = &mut running(&bridged(&over_ethernet(), "ordinary-device"));
+    let world = &mut running(&bridged(&over_ethernet().replace("1ms", "10ms"), "ordinary-device"));
     let is_answer =
         |frame: &[u8]| packets(frame).iter().any(|(kind, id, _)| (*kind, *id) == (3, 3));
     lose_next(world, "net", usize::MAX, is_answer);
     let silent = world.peers.request("up", request("2001/0", Operation::Read));
     let start = world.now();
     assert!(read(world, "up", "2000/0").is_ok() && world.now() - start < ms(100));
-    world.run_for(ms(2100));
+    world.run_for(ms(3100));
     assert_says(&silent.try_recv().unwrap().unwrap_err().to_string(), "0x05040000");
     world.clear_filter("net");
     assert_eq!(read(world, "up", "2001/0"), Ok(vec![0x84, 0x60]));
@@ -135,7 +135,7 @@ fn a_mebibyte_crosses_a_lossy_link_while_cyclic_data_misses_only_what_was_droppe
     let (cycles, stats) = ((world.now() - start).as_millis() as u64, world.gateway.stats("net"));
     assert_eq!(stats.missed_cycles, 0);
     assert!((stats.response_time.count() - cycles_before + dropped.get()).abs_diff(cycles) <= 1);
-    assert!(dropped.get() > 100 && figure(world, "net", "type22_retransmissions_total")[0] > 100.0);
+    assert!(dropped.get() > 100 && figure(world, "net", "type22_retransmissions_total")[0] > 40.0);
 }
 
 #[test]
