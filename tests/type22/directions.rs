@@ -104,7 +104,9 @@ fn cross(from: Kind, to: Kind, on_fault: &str, on_fault_sample: u8) {
             "powerlink" if !good => world.gateway.is_good(signal),
             _ => world.peers.is_good(signal),
         };
-        let has_quality = |world: &World| is_good(world, &signals[0].0) == good;
+        let first = &signals[0].0;
+        let has_quality =
+            |world: &World| [world.gateway.is_good(first), is_good(world, first)] == [good; 2];
         world
             .run_until(ms(30_000), has_quality)
             .unwrap_or_else(|| panic!("{case}: good is not {good}"));
