@@ -18,14 +18,42 @@ fn main() {
     // `cargo test` runs a benchmark without this flag, only to see that it works.
     let measuring = std::env::args().any(|argument| argument == "--bench");
     let duration = Duration::from_millis(if measuring { 10_000 } else { 200 });
-    let core = choose_core(&Runtime::default()).unwrap();
     println!("Transit of 1,440-octet PROFINET frames and 1,435-octet PRes payloads at 1 ms, in µs");
+    run(&configs::full_frames(LENIENT), duration);
+    println!("\nTransit of 1,400 octets round three networks at 1 ms, in µs");
+    run(&three_networks(), duration);
+}
+
+/// 175 words of 64 bits go from the PLC through a POWERLINK node and a Type 22 node, and back.
+fn three_networks() -> String {
+    let words = 1..=175;
+    let objects = |index| {
+        let object = |n| format!(r#"{{ object = "{index}/{n:X}", type = "u64" }}"#);
+        words.clone().map(object).collect::<Vec<_>>().join(", ")
+    };
+    let node = format!("id = 1\ninputs = [{}]\noutputs = [{}]\n", objects(6000), objects(6200));
+    let mut text = configs::networks(LENIENT)
+        + &format!(
+            "[networks.line]\nprotocol = \"type22\"\nrole = \"root-device\"\ninterface = \"eth3\"\n\
+             cycle = \"1ms\"\ntolerated_losses = 500\n\
+             [networks.io.nodes.n]\n{node}[networks.line.nodes.n]\n{node}"
+        );
+    for n in words {
+        text += &configs::route(&format!("plc.out{n}"), &format!("io.n.6200/{n:X}"), "");
+        text += &configs::route(&format!("io.n.6000/{n:X}"), &format!("line.n.6200/{n:X}"), "");
+        text += &configs::route(&format!("line.n.6000/{n:X}"), &format!("plc.in{n}"), "");
+    }
+    text
+}
+
+fn run(toml: &str, duration: Duration) {
+    let core = choose_core(&Runtime::default()).unwrap();
     println!(
         "{:<10}{:<9}{:>8}{:>8}{:>8}{:>8}{:>12}",
         "driver", "arrives", "frames", "p50", "p99", "p99.9", "jitter p99"
     );
     for wiring in [Wiring::Memory, Wiring::Veth(Driver::Xdp), Wiring::Veth(Driver::Packet)] {
-        let config = Arc::new(Config::parse("bench", &configs::full_frames(LENIENT)).unwrap());
+        let config = Arc::new(Config::parse("bench", toml).unwrap());
         let gateway = Options { spin: true, core, ..Options::default() };
         match Plant::start(config, PlantOptions { wiring, gateway }) {
             Ok(plant) => std::thread::scope(|scope| {

@@ -13,10 +13,11 @@ use serde_json::Value;
 use crate::needs::{Need, trial};
 use crate::process::{command, cyclegate, output_of};
 
+const DEMO: &str = "profinet-to-powerlink";
 const NOBODY: u32 = 65534;
 
 pub fn all() -> Vec<Trial> {
-    let on = |driver| move || passes(&mut cyclegate(&["demo", "--driver", driver]), driver);
+    let on = |driver| move || passes(&mut cyclegate(&["demo", DEMO, "--driver", driver]), driver);
     vec![
         trial("demo::in_memory", &[], on("memory")),
         trial("demo::on_af_packet", &[Need::Root], on("packet")),
@@ -45,7 +46,7 @@ fn without_root() {
     fs::set_permissions(scratch.path(), fs::Permissions::from_mode(0o755)).unwrap();
     let program = scratch.path().join("cyclegate");
     fs::copy(env!("CARGO_BIN_EXE_cyclegate"), &program).unwrap();
-    passes(Command::new(program).arg("demo").uid(NOBODY).gid(NOBODY), "memory");
+    passes(Command::new(program).args(["demo", DEMO]).uid(NOBODY).gid(NOBODY), "memory");
 }
 
 /// The distinct values that the frames matching `filter` have in `fields`.
@@ -64,7 +65,7 @@ fn expect(capture: &Path, filter: &str, fields: &[&str], rows: &[&str]) {
 
 fn in_tshark() {
     let scratch = tempfile::tempdir().unwrap();
-    passes(cyclegate(&["demo", "--capture"]).arg(scratch.path()), "xdp");
+    passes(cyclegate(&["demo", DEMO, "--capture"]).arg(scratch.path()), "xdp");
     let [plc, io] = ["plc.pcapng", "io.pcapng"].map(|name| scratch.path().join(name));
     let flawed = "_ws.malformed || _ws.expert.severity >= warning || frame.len < 60";
     expect(

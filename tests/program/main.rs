@@ -12,6 +12,7 @@ mod operating;
 mod process;
 mod ptcp;
 mod rig;
+mod three_networks;
 
 use libtest_mimic::Arguments;
 
@@ -19,7 +20,15 @@ fn main() {
     let mut arguments = Arguments::from_args();
     // Several gateways at once would starve each other on a small host.
     arguments.test_threads.get_or_insert(1);
-    let trials =
-        [commands::all, demo::all, http::all, interop::all, lldp::all, operating::all, ptcp::all];
+    let trials = [
+        three_networks::all,
+        commands::all,
+        demo::all,
+        http::all,
+        interop::all,
+        lldp::all,
+        operating::all,
+        ptcp::all,
+    ];
     libtest_mimic::run(&arguments, trials.iter().flat_map(|all| all()).collect()).exit();
 }

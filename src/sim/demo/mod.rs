@@ -1,6 +1,7 @@
 //! Demos: scripts that drive simulated peers and check what reaches them through a gateway.
 
 mod profinet_to_powerlink;
+mod three_networks;
 
 use std::time::{Duration, Instant};
 
@@ -23,11 +24,18 @@ pub struct Demo {
 }
 
 /// The first is the default.
-pub const DEMOS: &[Demo] = &[Demo {
-    name: "profinet-to-powerlink",
-    toml: include_str!("profinet-to-powerlink.toml"),
-    script: profinet_to_powerlink::script,
-}];
+pub const DEMOS: &[Demo] = &[
+    Demo {
+        name: "three-networks",
+        toml: include_str!("three-networks.toml"),
+        script: three_networks::script,
+    },
+    Demo {
+        name: "profinet-to-powerlink",
+        toml: include_str!("profinet-to-powerlink.toml"),
+        script: profinet_to_powerlink::script,
+    },
+];
 
 impl Demo {
     pub fn config(&self) -> Config {
@@ -83,11 +91,13 @@ impl DemoRun<'_> {
             .map_err(|error| error.to_string())
     }
 
+    /// The position of a network among those of the peers.
+    fn network(&self, name: &str) -> Result<usize, Failure> {
+        self.plant.peers.config().network_index(name).ok_or(format!("there is no network {name}"))
+    }
+
     fn disturb(&self, network: &str, disturbance: Disturbance) -> Result<(), Failure> {
-        let index = self.plant.peers.config().network_index(network);
-        self.plant
-            .peers
-            .disturb(index.ok_or(format!("there is no network {network}"))?, disturbance);
+        self.plant.peers.disturb(self.network(network)?, disturbance);
         Ok(())
     }
 
@@ -106,6 +116,10 @@ impl DemoRun<'_> {
             }
         })
     }
+}
+
+fn good(signal: &'static str, value: impl Into<i128>) -> Expectation {
+    (signal, Some(Value::Integer(value.into())), true)
 }
 
 fn holds(station: &Gateway, expectations: &[Expectation]) -> Result<(), Failure> {

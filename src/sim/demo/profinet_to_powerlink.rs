@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use super::{DemoRun, Expectation, Failure, holds, wait_for};
+use super::{DemoRun, Failure, good, holds, wait_for};
 use crate::role::Disturbance;
 use crate::signal::Value;
 
@@ -63,8 +63,4 @@ fn round_trip(run: &DemoRun<'_>, coils: u8, velocity: i32) -> Result<(), Failure
         good("plc.sensors", coils),
         good("plc.velocity", velocity),
     ])
-}
-
-fn good(signal: &'static str, value: impl Into<i128>) -> Expectation {
-    (signal, Some(Value::Integer(value.into())), true)
 }

@@ -1,0 +1,111 @@
+//! A PLC's value travels through POWERLINK and Type 22; it reads a drive's parameter, and learns of
+//! that drive's faults.
+
+use std::time::Instant;
+
+use super::{DemoRun, Failure, PATIENCE, good, wait_for};
+use crate::role::Disturbance;
+use crate::signal::Value;
+
+const DRIVE: &str = "line-drive";
+const ACCELERATION: i128 = 0x0102_0304;
+const TOO_HOT: u16 = 0x4210;
+
+pub fn script(run: &mut DemoRun<'_>) -> Result<(), Failure> {
+    run.step("start-up", |run| {
+        run.expect_ready()?;
+        Ok("PROFINET, POWERLINK and Type 22 (in frames of our own) are running".into())
+    })?;
+    run.step("values", |run| {
+        let (start, mut rounds) = (Instant::now(), 0_u32);
+        while rounds == 0 || start.elapsed() < run.duration {
+            rounds += 1;
+            // Every octet differs, so that a wrong byte order would show at the nodes.
+            round_trip(run, rounds as u8, (rounds as i32).wrapping_mul(-0x0102_0305))?;
+        }
+        Ok(format!("{rounds} values went round all three networks; {}", transit_times(run)))
+    })?;
+    run.step("parameter", |run| {
+        // A stall of the host may break a connection, and the request with it.
+        wait_for(|| {
+            ask(run, Some(Value::Integer(ACCELERATION)))?;
+            match ask(run, None)? {
+                Value::Integer(ACCELERATION) => Ok(()),
+                other => Err(format!("the PLC wrote {ACCELERATION} and read {other}")),
+            }
+        })?;
+        Ok(format!(
+            "the PLC wrote the drive's object 6083/0 as a record, and read {ACCELERATION} back"
+        ))
+    })?;
+    run.step("emergency", |run| {
+        expect_diagnoses(run, false)?;
+        run.disturb(DRIVE, Disturbance::RaiseError { peer: 0, code: TOO_HOT })?;
+        expect_diagnoses(run, true)?;
+        run.disturb(DRIVE, Disturbance::ClearError { peer: 0, code: TOO_HOT })?;
+        expect_diagnoses(run, false)?;
+        Ok("the drive overheats: the PLC gets a diagnosis, which goes with the fault".into())
+    })?;
+    run.step("node fails", |run| {
+        run.disturb(DRIVE, Disturbance::PowerOff { peer: 0 })?;
+        run.set("plc.coils", 0x3C)?;
+        run.expect(&[("plc.velocity", None, false), good("plc.sensors", 0x3C)])?;
+        expect_diagnoses(run, true)?;
+        wait_for(|| {
+            let snapshot = run.plant.gateway.snapshot();
+            let place =
+                snapshot.networks.iter().find_map(|it| it.control.status.details.get("line"));
+            let is_found = place.is_some_and(|place| place.contains("`valves` and `drive`"));
+            is_found.then_some(()).ok_or(format!("the break is not where it should be: {place:?}"))
+        })?;
+        Ok("the break is found behind the valves, which stay good; the PLC gets a diagnosis".into())
+    })?;
+    run.step("node returns", |run| {
+        run.disturb(DRIVE, Disturbance::PowerOn { peer: 0 })?;
+        round_trip(run, 0x5A, 3000)?;
+        expect_diagnoses(run, false)?;
+        run.expect_ready()?;
+        Ok("it is configured again, its values flow, and the diagnosis is gone".into())
+    })
+}
+
+fn round_trip(run: &DemoRun<'_>, coils: u8, velocity: i32) -> Result<(), Failure> {
+    run.set("plc.coils", coils)?;
+    run.set("plc.target_velocity", velocity)?;
+    run.expect(&[
+        good("io.axis.target_velocity", velocity),
+        good("line-drive.drive.target_velocity", velocity),
+        good("plc.velocity", velocity),
+        good("plc.sensors", coils),
+    ])
+}
+
+fn transit_times(run: &DemoRun<'_>) -> String {
+    let snapshot = run.plant.gateway.snapshot();
+    let times = snapshot.networks.iter().map(|network| {
+        let micros = network.stats.transit_time.quantile(0.5).as_secs_f64() * 1e6;
+        format!("{} {micros:.1} µs", network.name)
+    });
+    format!("median transit from {}", times.collect::<Vec<_>>().join(", "))
+}
+
+/// Lets the PLC write the drive's parameter, or read it.
+fn ask(run: &DemoRun<'_>, value: Option<Value>) -> Result<Value, Failure> {
+    let parameter = run.plant.gateway.config().parameter("plc.acceleration");
+    let parameter = parameter.ok_or("there is no such parameter")?;
+    let request = parameter.request(0, value.as_ref()).ok_or("the value has another type")?;
+    let answer = run.plant.peers.request(run.network("plc")?, request).recv_timeout(PATIENCE);
+    let octets = answer.map_err(|_| "no answer came")?.map_err(|failure| failure.to_string())?;
+    Ok(parameter.value(octets))
+}
+
+fn expect_diagnoses(run: &DemoRun<'_>, any: bool) -> Result<(), Failure> {
+    wait_for(|| {
+        let known = run.plant.peers.diagnoses(run.network("plc")?).map_err(|it| it.to_string())?;
+        match (known.first(), any) {
+            (None, true) => Err("the PLC has no diagnosis".into()),
+            (Some(diagnosis), false) => Err(format!("the PLC still has a diagnosis: {diagnosis}")),
+            _ => Ok(()),
+        }
+    })
+}

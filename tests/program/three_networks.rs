@@ -1,0 +1,111 @@
+//! The default demo, and its Type 22 frames as Wireshark reads them with our dissector.
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::os::unix::fs::PermissionsExt;
+use std::os::unix::process::CommandExt;
+use std::path::Path;
+
+use libtest_mimic::Trial;
+use serde_json::Value;
+
+use crate::needs::{Need, trial};
+use crate::process::{command, cyclegate, output_of};
+
+const NOBODY: u32 = 65534;
+const EXAMPLE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/three-networks.toml");
+const DISSECTOR: &str = include_str!("../../deploy/cyclegate-type22.lua");
+
+pub fn all() -> Vec<Trial> {
+    vec![
+        trial("three_networks::the_example_is_right", &[], example),
+        trial("three_networks::in_memory", &[], || passes(&["--driver", "memory"])),
+        trial("three_networks::decodes_in_tshark", &[Need::Program("tshark")], in_tshark),
+    ]
+}
+
+fn example() {
+    let summary = output_of(&mut cyclegate(&["check", EXAMPLE]));
+    assert!(summary.contains("line.drive.limit_switches"), "{summary}");
+}
+
+fn passes(flags: &[&str]) {
+    let output = output_of(cyclegate(&["demo", "--json", "--seconds", "0.5"]).args(flags));
+    let report: Value = serde_json::from_str(&output).unwrap();
+    assert_eq!((&report["ok"], &report["demo"]), (&true.into(), &"three-networks".into()));
+    assert_eq!(report["steps"].as_array().unwrap().len(), 6);
+    for network in report["gateway"]["networks"].as_array().unwrap() {
+        assert!(network["transit_time"]["p50_us"].is_number(), "{network}");
+    }
+}
+
+/// The `key=value` pairs of each packet, in the dissector's own names.
+fn decode(folder: &Path) -> BTreeSet<Vec<String>> {
+    let (script, capture) = (folder.join("dissector.lua"), folder.join("line.pcapng"));
+    fs::write(&script, DISSECTOR).unwrap();
+    for path in [folder, &script, &capture] {
+        fs::set_permissions(path, fs::Permissions::from_mode(0o755)).unwrap();
+    }
+    let mut tshark = command("tshark", &["-n", "-T", "pdml", "-r"]);
+    tshark
+        .arg(capture)
+        .arg("-X")
+        .arg(format!("lua_script:{}", script.display()))
+        .env("HOME", folder);
+    // Wireshark runs no Lua for root.
+    if rustix::process::geteuid().is_root() {
+        tshark.uid(NOBODY).gid(NOBODY);
+    }
+    let pdml = output_of(&mut tshark);
+    assert!(!pdml.contains("_ws.lua.error") && !pdml.contains("_ws.expert"));
+    assert_eq!(pdml.matches("<packet>").count(), pdml.matches("<proto name=\"cg22\"").count());
+
+    let attribute =
+        |line: &str, start: &str| Some(line.split_once(start)?.1.split_once('"')?.0.to_owned());
+    let mut packets: Vec<Vec<String>> = Vec::new();
+    for line in pdml.lines() {
+        let Some(name) = attribute(line, "<field name=\"cg22.") else { continue };
+        if name == "packet" || name == "magic" {
+            packets.push(Vec::new());
+        }
+        packets
+            .last_mut()
+            .unwrap()
+            .push(format!("{name}={}", attribute(line, " show=\"").unwrap()));
+    }
+    packets.into_iter().collect()
+}
+
+fn in_tshark() {
+    let scratch = tempfile::tempdir().unwrap();
+    passes(&["--capture", scratch.path().to_str().unwrap()]);
+    let packets = decode(scratch.path());
+    let expected = [
+        "kind=1 returning=0 hops=0",
+        "kind=1 returning=1 hops=2",
+        // While the drive is off, the valves turn the frames round.
+        "kind=1 returning=1 hops=1",
+        "station=2 heartbeat=5",
+        "from=254 message=0x02 position=2 id=2 state=1",
+        "to=255 message=0x03 address=2 frames=2 cycle_us=1000 timeout_us=501500",
+        "to=2 sdo=0x01 index=0x1a00 sub_index=0x01 data=6c:60:00:00:04:00:00:00",
+        "from=2 message=0x07",
+        "from=2 message=0x0a state=5 abort_code=0x00000000",
+        // 3000 and 0x5A, each way and marked good.
+        "packet_id=0x0202 pdo=b8:0b:00:00:01",
+        "packet_id=0x0102 pdo=b8:0b:00:00:01",
+        "packet_id=0x0201 pdo=5a:01",
+        "packet_id=0x0101 pdo=5a:01",
+        "to=2 sdo=0x01 index=0x6083 sub_index=0x00 data=04:03:02:01",
+        "to=2 sdo=0x04 index=0x6083 sub_index=0x00",
+        "from=2 sdo=0x85 data=04:03:02:01",
+        "from=2 error_code=0x4210 error_register=0x09 present=1",
+        "from=2 error_code=0x4210 error_register=0x00 present=0",
+    ];
+    for fields in expected {
+        let has_them = |packet: &Vec<String>| {
+            fields.split(' ').all(|it| packet.iter().any(|field| field == it))
+        };
+        assert!(packets.iter().any(has_them), "no packet has {fields}");
+    }
+}
