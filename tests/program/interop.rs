@@ -10,14 +10,15 @@ use crate::needs::{Need, folder};
 use crate::process::{Process, command, eventually, output_of};
 use crate::rig::{self, DEVICE_ADDRESS, HTTP, Rig};
 
-const PROFINET_PY: Need = Need::Program("profinet");
+pub const PROFINET_PY: Need = Need::Program("profinet");
 const PEERS: &str = "CYCLEGATE_PEERS";
-const SLEEP: &[&str] = &["--idle", "sleep"];
+pub const WITH_OPENPOWERLINK: &[Need] =
+    &[PROFINET_PY, Need::Folder(PEERS), Need::Program("unshare")];
+pub const SLEEP: &[&str] = &["--idle", "sleep"];
 
 pub fn all() -> Vec<Trial> {
-    let with_openpowerlink = [PROFINET_PY, Need::Folder(PEERS), Need::Program("unshare")];
     vec![
-        rig::trial("interop::profinet_py_and_openpowerlink", &with_openpowerlink, openpowerlink),
+        rig::trial("interop::profinet_py_and_openpowerlink", WITH_OPENPOWERLINK, openpowerlink),
         rig::trial("interop::profinet_py_over_xdp_through_faults", &[PROFINET_PY], through_faults),
         rig::trial("interop::profinet_py_over_packet_and_sigterm", &[PROFINET_PY], sigterm),
         rig::trial(
@@ -68,17 +69,18 @@ fn through_faults(rig: &Rig) {
     assert!(rig.network("io")["peers"][0]["losses"].as_u64() >= Some(1));
 }
 
+pub fn start_openpowerlink() -> Process {
+    let script = r#"mount -t tmpfs none /dev/shm && exec stdbuf -o0 "$0" -d io -n 1"#;
+    let program = folder(PEERS).unwrap().join("demo_cn_console");
+    let mut node =
+        Process::start(command("unshare", &["--mount", "sh", "-c", script]).arg(program));
+    node.expect("NmtCsOperational");
+    node
+}
+
 /// openPOWERLINK's demo node does not loop back. It takes keys: `p` prints its output octet, and
 /// `i` rotates its input octet.
 fn openpowerlink(rig: &Rig) {
-    let start_node = || {
-        let script = r#"mount -t tmpfs none /dev/shm && exec stdbuf -o0 "$0" -d io -n 1"#;
-        let program = folder(PEERS).unwrap().join("demo_cn_console");
-        let mut node =
-            Process::start(command("unshare", &["--mount", "sh", "-c", script]).arg(program));
-        node.expect("NmtCsOperational");
-        node
-    };
     let expect_output = |node: &mut Process, octet: u8| {
         let lamps: String =
             (0..8).map(|bit| if octet >> bit & 1 == 1 { '*' } else { '-' }).collect();
@@ -89,7 +91,7 @@ fn openpowerlink(rig: &Rig) {
     };
     // The node pins itself to core 1.
     let _gateway = rig.start_gateway("xdp", &["--cores", "0", "--idle", "sleep"]);
-    let (mut node, mut plc) = (start_node(), rig.start_profinet_py());
+    let (mut node, mut plc) = (start_openpowerlink(), rig.start_profinet_py());
     plc.expect("input 1 good");
     plc.send("163");
     expect_output(&mut node, 163);
@@ -98,7 +100,7 @@ fn openpowerlink(rig: &Rig) {
 
     drop(node);
     plc.expect("input 0 bad");
-    let mut node = start_node();
+    let mut node = start_openpowerlink();
     plc.expect("input 1 good");
     expect_output(&mut node, 163);
 

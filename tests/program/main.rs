@@ -9,10 +9,17 @@ mod lldp;
 #[path = "../support/needs.rs"]
 mod needs;
 mod operating;
+#[allow(dead_code)]
+#[path = "../services/plant.rs"]
+mod plant;
 mod process;
 mod ptcp;
 mod rig;
+mod services;
 mod three_networks;
+#[allow(dead_code)]
+#[path = "../profinet_corpus/tshark.rs"]
+mod tshark;
 
 use libtest_mimic::Arguments;
 
@@ -29,6 +36,7 @@ fn main() {
         lldp::all,
         operating::all,
         ptcp::all,
+        services::all,
     ];
     libtest_mimic::run(&arguments, trials.iter().flat_map(|all| all()).collect()).exit();
 }

@@ -49,10 +49,14 @@ impl Rig {
     }
 
     pub fn start_simulated(&self, network: &str) -> Process {
+        self.start_simulated_of(EXAMPLE, network)
+    }
+
+    pub fn start_simulated_of(&self, config: &str, network: &str) -> Process {
         let interface = format!("{network}={network}");
         Process::start(&mut cyclegate(&[
             "simulate",
-            EXAMPLE,
+            config,
             "--interface",
             &interface,
             "--driver",

@@ -3,21 +3,28 @@
 Usage: plc.py INTERFACE GSDML STATION_NAME ADDRESS
 
 It prints "connected", and then a line for each change of its first input or that input's IOPS.
-Each line of its standard input is a number for its first output octet, or "stop".
+Each line of its standard input is a number for its first output octet, or one of these:
+
+read INDEX, implicit INDEX, write INDEX HEX   Prints "answer" and the outcome for that record
+alarms                                        Prints a line for each diagnosis alarm from then on
+stop
 """
 
 import sys
 from contextlib import closing
 
 from profinet import IOCRSetup, ProfinetDevice, dcp, rpc
+from profinet.exceptions import PNIOError
 from profinet.gsdml import load_gsdml
 from profinet.util import ethernet_socket, get_mac
 
 ALL_ETHERTYPES = 3
+ACCESS_POINT = (0, 1)
 
 
 def say(line):
-    print(line, flush=True)
+    # One write, as several threads speak.
+    print(f"{line}\n", end="", flush=True)
 
 
 def give_address(interface, name, address):
@@ -25,6 +32,25 @@ def give_address(interface, name, address):
         own_mac = get_mac(interface)
         found = rpc.get_station_info(link, own_mac, name)
         assert dcp.set_ip(link, own_mac, found.mac, address, "255.255.255.0", "0.0.0.0", True)
+
+
+def show_alarm(alarm):
+    for item in alarm.items:
+        kind, slot = alarm.alarm_type, alarm.slot_number
+        say(f"alarm {kind:#06x} slot {slot} error {item.channel_error_type:#06x}")
+
+
+def ask(device, verb, index, data=""):
+    try:
+        if verb == "write":
+            device.write(*ACCESS_POINT, int(index), bytes.fromhex(data))
+            return "done"
+        read = device.read_implicit if verb == "implicit" else device.read
+        return bytes(read(*ACCESS_POINT, int(index))).hex()
+    except PNIOError as error:
+        status = bytes([error.error_code, error.error_decode, error.error_code1, error.error_code2])
+        # profinet-py takes every status for little endian, whatever the reply's header says.
+        return f"error {status[::-1].hex()}"
 
 
 def main(interface, gsdml, name, address):
@@ -61,9 +87,16 @@ def main(interface, gsdml, name, address):
     show()
 
     for command in sys.stdin:
-        if command.strip() == "stop":
-            break
-        cyclic.set_output_data(*first_output, bytes([int(command)]))
+        match command.split():
+            case ["stop"]:
+                break
+            case ["alarms"]:
+                device.on_alarm(show_alarm)
+                device.start_alarm_listener()
+            case [number] if number.isdigit():
+                cyclic.set_output_data(*first_output, bytes([int(number)]))
+            case words:
+                say(f"answer {ask(device, *words)}")
     cyclic.stop()
     device.close()
 

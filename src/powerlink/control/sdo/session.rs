@@ -66,9 +66,8 @@ impl Session {
 
     /// A request that may still be on its way is never repeated: the connection ends instead.
     pub fn cancel(&mut self) -> Vec<Event> {
-        let is_in_doubt = self.call.as_ref().is_some_and(|call| {
-            !self.sequence.can_send() && (call.has_begun || self.service.is_none())
-        });
+        let has_begun = self.call.as_ref().is_some_and(|call| call.has_begun);
+        let is_in_doubt = has_begun && !self.sequence.can_send();
         self.abort_call(Failure::from(Cause::Timeout).into());
         if is_in_doubt { self.close() } else { Vec::new() }
     }

@@ -29,7 +29,7 @@ enum Stage {
     Searching,
     /// Waits for its turn to be configured.
     Found,
-    Configuring(Download),
+    Configuring(Box<Download>),
     /// After ResetConfiguration, until the node shows our stamp.
     Restarting {
         repetitions: u8,
@@ -200,7 +200,7 @@ impl Boot {
 
     pub fn begin_download(&mut self, cx: &mut Context<'_, '_>) {
         let download = Download::begin(self.node.id, &self.recipe, cx);
-        self.enter(Stage::Configuring(download), cx);
+        self.enter(Stage::Configuring(Box::new(download)), cx);
     }
 
     fn finish_explaining(&mut self, cx: &mut Context<'_, '_>) {
