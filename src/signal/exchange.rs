@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::plan::Plan;
+use super::run::{self, Run};
 use super::{Block, BlockId, Direction, Field, OnFault, Place, Route, Value};
 
 /// How far an outgoing block can be trusted.
@@ -98,6 +99,7 @@ pub struct Exchange {
     images: Images,
     /// By block; `None` for outgoing ones.
     sources: Vec<Option<Source>>,
+    runs: Vec<Run>,
     sealed: bool,
     translated: bool,
 }
@@ -123,9 +125,17 @@ impl Exchange {
 
         let mut ascending: Vec<&Route> = routes.into_iter().collect();
         ascending.sort_by_key(|route| images.in_memory(&route.to).bit_offset);
+        let mut runs = run::find(networks);
         for route in ascending {
-            if let Some(source) = &mut sources[images.index(route.from.network, route.from.block)] {
+            let block = images.index(route.from.network, route.from.block);
+            if let Some(source) = &mut sources[block] {
                 source.add(route, &images);
+            }
+            if let Some(position) = run::holding(&runs, block) {
+                let (Run { blocks, plan }, mut from) =
+                    (&mut runs[position], images.in_memory(&route.from));
+                from.bit_offset -= images.extents[blocks.start].start * 8;
+                plan.add(from, images.in_memory(&route.to), route.scaling);
             }
         }
 
@@ -134,7 +144,7 @@ impl Exchange {
             images.health[block].good_sources = 1;
             source.feeds.iter().for_each(|feed| images.health[feed.block].good_sources += 1);
         }
-        let mut exchange = Self { images, sources, sealed: false, translated: false };
+        let mut exchange = Self { images, sources, runs, sealed: false, translated: false };
         exchange.spoil_all();
         exchange
     }
@@ -299,6 +309,25 @@ impl NetworkSignals<'_> {
     #[inline]
     pub fn deliver(&mut self, block: BlockId, data: &[u8]) {
         self.exchange.deliver(self.first_block + usize::from(block.0), data);
+    }
+
+    /// Delivers all blocks of a run at once, if it starts at `first`, is as long as `data` and is
+    /// good already. Otherwise it returns `false`, and each has to be delivered by itself.
+    #[inline]
+    pub fn deliver_run(&mut self, first: BlockId, data: &[u8]) -> bool {
+        let Exchange { images, runs, translated, .. } = &mut *self.exchange;
+        let first = self.first_block + usize::from(first.0);
+        let Some(position) = run::holding(runs, first) else { return false };
+        let Run { blocks, plan } = &runs[position];
+        let extent = images.extents[first].start..images.extents[blocks.end - 1].end;
+        let is_steady = (first, data.len()) == (blocks.start, extent.len())
+            && images.health[blocks.clone()].iter().all(|health| health.good_sources > 0);
+        if is_steady {
+            plan.run(data, &mut images.memory);
+            images.memory[extent].copy_from_slice(data);
+            *translated |= !plan.is_empty();
+        }
+        is_steady
     }
 
     /// Takes data that its sender marked bad: it can be read here, but its routes carry their own

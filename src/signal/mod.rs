@@ -8,6 +8,7 @@ mod exchange;
 mod field;
 mod plan;
 mod route;
+mod run;
 mod value;
 
 pub use data_type::DataType;

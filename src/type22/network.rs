@@ -115,9 +115,13 @@ impl Node {
 
     /// Gives its objects the blocks after `last`, and returns the new last one.
     pub fn number_blocks(&mut self, mut last: BlockId) -> BlockId {
-        for object in self.inputs.iter_mut().chain(&mut self.outputs) {
+        for list in [&mut self.inputs, &mut self.outputs] {
+            // An empty block before each list makes it a run of its own.
             last = BlockId(last.0.saturating_add(1));
-            object.block = last;
+            for object in list {
+                last = BlockId(last.0.saturating_add(1));
+                object.block = last;
+            }
         }
         last
     }

@@ -25,13 +25,15 @@ impl Viewpoint {
 
     /// `status_nodes` is the number of nodes in the status block.
     pub fn blocks(self, nodes: &[Node], status_nodes: usize) -> Vec<Block> {
-        let mut objects: Vec<_> = nodes.iter().flat_map(|node| self.objects(node)).collect();
-        objects.sort_by_key(|(object, _)| object.block);
-        let status =
-            Block { direction: Direction::Incoming, len: (1 + status_nodes) * STATUS_NAMES.len() };
-        let block =
-            |(object, direction): (&Object, _)| Block { direction, len: object.data_type.octets() };
-        [status].into_iter().chain(objects.into_iter().map(block)).collect()
+        let len = (1 + status_nodes) * STATUS_NAMES.len();
+        let mut blocks = vec![Block { direction: Direction::Incoming, len }];
+        for (object, direction) in nodes.iter().flat_map(|node| self.objects(node)) {
+            let at = usize::from(object.block.0);
+            blocks
+                .resize(blocks.len().max(at + 1), Block { direction: Direction::Outgoing, len: 0 });
+            blocks[at] = Block { direction, len: object.data_type.octets() };
+        }
+        blocks
     }
 
     pub fn signals(self, node: &Node) -> impl Iterator<Item = Signal> {

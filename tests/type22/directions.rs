@@ -73,6 +73,7 @@ fn sample(data_type: DataType, number: u8) -> Value {
     }
 }
 
+const FIRST: u8 = 2;
 const LIVE: u8 = 3;
 const SUBSTITUTE: u8 = 7;
 
@@ -119,10 +120,15 @@ fn cross(from: Kind, to: Kind, on_fault: &str, on_fault_sample: u8) {
         }
     };
 
-    for (n, data_type) in types().enumerate() {
-        world.peers.write(&from.signal("a", n), sample(data_type, LIVE));
-    }
+    let send = |world: &mut World, number| {
+        for (n, data_type) in types().enumerate() {
+            world.peers.write(&from.signal("a", n), sample(data_type, number));
+        }
+    };
+    send(&mut world, FIRST);
     world.run_until_ready();
+    expect(&mut world, FIRST, true);
+    send(&mut world, LIVE);
     expect(&mut world, LIVE, true);
     power(&mut world, "a", false);
     expect(&mut world, on_fault_sample, false);

@@ -9,6 +9,7 @@ mod rig;
 mod rtfn;
 mod services;
 mod settings;
+mod stranger;
 mod transmission;
 mod tunnel;
 mod wire;

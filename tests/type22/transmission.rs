@@ -58,3 +58,31 @@ fn an_event_on_a_switched_network_does_not_wait_for_the_cycle() {
         world.run_until(ms(2), |world| world.gateway.value("net.c.get") == Integer(5)).is_some()
     );
 }
+
+#[test]
+fn one_bad_object_among_many_good_ones_goes_bad_alone_and_recovers() {
+    let list = |index| {
+        let object = |n| format!("{{ object = \"{index}/{n}\", type = \"u16\" }},");
+        (1..=9).map(object).collect::<String>()
+    };
+    let wide = format!(
+        "[networks.net.nodes.w]\nid = 9\ninputs = [{}]\noutputs = [{}]\n",
+        list(6000),
+        list(6200)
+    );
+    let up = network("up", "rtfn-device", "id = 1");
+    let routes = "[[routes]]\nfrom = \"up.x\"\nto = \"net.w.6200/9\"\n\
+                  [[routes]]\nfrom = \"net.w.6000/9\"\nto = \"net.w.6200/1\"\non_fault = 77";
+    let mut world = running(&config(&[&network("net", "root-device", ""), &wide, &up, routes]));
+    let look = |world: &mut World| {
+        world.run_for(ms(700));
+        let good = ["net.w.6000/2", "net.w.6000/9"].map(|it| world.gateway.is_good(it));
+        (good, world.peers.value("net.w.6200/1"))
+    };
+    world.peers.write("up.x", Integer(5));
+    assert_eq!(look(&mut world), ([true, true], Integer(5)));
+    power(&mut world, "up", false);
+    assert_eq!(look(&mut world), ([true, false], Integer(77)));
+    power(&mut world, "up", true);
+    assert_eq!(look(&mut world), ([true, true], Integer(5)));
+}

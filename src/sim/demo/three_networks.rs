@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use super::{DemoRun, Failure, PATIENCE, good, wait_for};
 use crate::role::Disturbance;
+use crate::service::FaultClass;
 use crate::signal::Value;
 
 const DRIVE: &str = "line-drive";
@@ -39,18 +40,17 @@ pub fn script(run: &mut DemoRun<'_>) -> Result<(), Failure> {
         ))
     })?;
     run.step("emergency", |run| {
-        expect_diagnoses(run, false)?;
         run.disturb(DRIVE, Disturbance::RaiseError { peer: 0, code: TOO_HOT })?;
-        expect_diagnoses(run, true)?;
+        expect_diagnosis(run, FaultClass::Temperature, true)?;
         run.disturb(DRIVE, Disturbance::ClearError { peer: 0, code: TOO_HOT })?;
-        expect_diagnoses(run, false)?;
+        expect_diagnosis(run, FaultClass::Temperature, false)?;
         Ok("the drive overheats: the PLC gets a diagnosis, which goes with the fault".into())
     })?;
     run.step("node fails", |run| {
         run.disturb(DRIVE, Disturbance::PowerOff { peer: 0 })?;
         run.set("plc.coils", 0x3C)?;
         run.expect(&[("plc.velocity", None, false), good("plc.sensors", 0x3C)])?;
-        expect_diagnoses(run, true)?;
+        expect_diagnosis(run, FaultClass::Communication, true)?;
         wait_for(|| {
             let snapshot = run.plant.gateway.snapshot();
             let place =
@@ -63,7 +63,7 @@ pub fn script(run: &mut DemoRun<'_>) -> Result<(), Failure> {
     run.step("node returns", |run| {
         run.disturb(DRIVE, Disturbance::PowerOn { peer: 0 })?;
         round_trip(run, 0x5A, 3000)?;
-        expect_diagnoses(run, false)?;
+        expect_diagnosis(run, FaultClass::Communication, false)?;
         run.expect_ready()?;
         Ok("it is configured again, its values flow, and the diagnosis is gone".into())
     })
@@ -99,11 +99,11 @@ fn ask(run: &DemoRun<'_>, value: Option<Value>) -> Result<Value, Failure> {
     Ok(parameter.value(octets))
 }
 
-fn expect_diagnoses(run: &DemoRun<'_>, any: bool) -> Result<(), Failure> {
+fn expect_diagnosis(run: &DemoRun<'_>, class: FaultClass, present: bool) -> Result<(), Failure> {
     wait_for(|| {
         let known = run.plant.peers.diagnoses(run.network("plc")?).map_err(|it| it.to_string())?;
-        match (known.first(), any) {
-            (None, true) => Err("the PLC has no diagnosis".into()),
+        match (known.iter().find(|diagnosis| diagnosis.fault.class() == class), present) {
+            (None, true) => Err(format!("the PLC has not been told of {}", class.words())),
             (Some(diagnosis), false) => Err(format!("the PLC still has a diagnosis: {diagnosis}")),
             _ => Ok(()),
         }

@@ -12,11 +12,16 @@ use crate::type22::wire::{PACKET_HEAD_LEN, Transmission, Writer, marks_len};
 pub struct Mapping {
     entries: Vec<(BlockId, usize)>,
     values_len: usize,
+    /// The marks when all is good, if the blocks follow one another.
+    marks_of_run: Option<Vec<u8>>,
 }
 
 impl Mapping {
     pub fn new(entries: Vec<(BlockId, usize)>) -> Self {
-        Self { values_len: entries.iter().map(|(_, len)| len).sum(), entries }
+        let is_run = entries.is_sorted_by(|(a, _), (b, _)| a.0 + 1 == b.0);
+        let all_good = entries.chunks(8).map(|marked| u8::MAX >> (8 - marked.len()));
+        let marks_of_run = is_run.then(|| all_good.collect());
+        Self { values_len: entries.iter().map(|(_, len)| len).sum(), marks_of_run, entries }
     }
 
     pub fn packet_len(&self) -> usize {
@@ -41,6 +46,11 @@ impl Mapping {
 
     fn scatter(&self, body: &[u8], signals: &mut NetworkSignals<'_>) {
         let (values, marks) = body.split_at(self.values_len);
+        if self.marks_of_run.as_deref() == Some(marks)
+            && self.entries.first().is_some_and(|(first, _)| signals.deliver_run(*first, values))
+        {
+            return;
+        }
         let mut at = 0;
         for (n, &(block, len)) in self.entries.iter().enumerate() {
             if marks[n / 8] >> (n % 8) & 1 == 1 {

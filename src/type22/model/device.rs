@@ -78,7 +78,7 @@ impl NetworkDraft for DeviceDraft {
         let taken: Vec<ObjectAddress> = node.addresses().collect();
         let free =
             (1..u8::MAX).map(|n| ObjectAddress::new(index, n)).find(|it| !taken.contains(it));
-        let block = BlockId(node.objects().count() as u16 + 1);
+        let block = BlockId(node.objects().map(|object| object.block.0).max().unwrap_or(1) + 1);
         let list = if is_input { &mut node.inputs } else { &mut node.outputs };
         let fits =
             list.len() < MAX_MAPPED_OBJECTS && values_len(list) + data_type.octets() <= MAX_PDO_LEN;

@@ -225,7 +225,7 @@ impl Boot {
         match (&self.step, state) {
             (Step::Starting | Step::Running, State::Operational) => {
                 if std::mem::replace(&mut self.step, Step::Running) == Step::Starting {
-                    tracing::info!("node {} is operational", self.node.name);
+                    tracing::info!("node `{}` is operational", self.node.name);
                     self.last_error.take_if(|_| self.losses == 0);
                 }
                 self.set_online(online, cx);
@@ -314,7 +314,7 @@ impl Boot {
         let was_running = self.step == Step::Running;
         self.close(shared, cx);
         if was_running || self.last_error.as_ref() != Some(&why) {
-            tracing::warn!("node {}: {why}", self.node.name);
+            tracing::warn!("node `{}`: {why}", self.node.name);
         }
         self.last_error = Some(why);
     }

@@ -1,0 +1,125 @@
+//! A manager made of octets from docs/type22-wire.md, which does what ours never would.
+
+use cyclegate::Value::Integer;
+use cyclegate::unstable::sim::{Side, World};
+
+use crate::rig::*;
+
+const ADDRESS: u8 = 7;
+const SESSION: [u8; 2] = [0x34, 0x12];
+
+struct Stranger {
+    world: World,
+    sent: u32,
+    received: u32,
+}
+
+impl Stranger {
+    fn connect() -> Self {
+        let keys = r#"id = 7
+            outputs = [{ object = "6200/1", type = "u8" }]
+            parameters = [{ object = "2000/0", type = "bytes", value = [1] }]"#;
+        let world = World::without_peers(&config(&[&network("up", "rtfn-device", keys)]));
+        let (mac, mut stranger) = (world.gateway.mac("up").0, Self { world, sent: 0, received: 0 });
+        let identified = [&[2][..], &mac, &[0, ADDRESS, 1], &[0; 20]].concat();
+        assert_eq!(
+            stranger.segment(255, &[&[1][..], &[0; 14], &[1, 9, 0, 0, 0]].concat()),
+            [identified]
+        );
+        let (cycle, timeout) = (10_000_u32.to_le_bytes(), 60_000_000_u32.to_le_bytes());
+        let configure = [
+            &[1][..],
+            &[0; 14],
+            &[3],
+            &mac,
+            &[9, 0, 0, 0, ADDRESS],
+            &SESSION,
+            &[64, 0, 1, 0, 6, 0],
+            &cycle,
+            &timeout,
+            &[0; 5],
+        ];
+        assert_eq!(stranger.segment(255, &configure.concat()), [[4, 0x34, 0x12]]);
+        stranger
+    }
+
+    fn packet(&mut self, kind: u8, id: [u8; 2], body: &[u8]) {
+        let (len, mac) = (body.len() as u8, self.world.gateway.mac("up").0);
+        let ethernet = [&mac[..], &[2, 5, 5, 5, 5, 5, 0x88, 0xB5]].concat();
+        let header = [b'C', b'G', 1, 3, 0, 0, 0, 0, 0, 0, 5 + len, 0];
+        let frame = [&ethernet[..], &header, &[0; 12], &[kind, id[0], id[1], len, 0], body];
+        self.world.inject("up", Side::Peers, &frame.concat());
+        self.world.run_for(ms(3));
+    }
+
+    fn segment(&mut self, to: u8, body: &[u8]) -> Vec<Vec<u8>> {
+        let crc = crc32fast::hash(&[&[0, to], body].concat()).to_le_bytes();
+        self.packet(3, [0, to], &[body, &crc].concat());
+        self.answers()
+    }
+
+    /// The device's new messages, each of which fits in one segment.
+    fn answers(&mut self) -> Vec<Vec<u8>> {
+        let frames =
+            self.world.take_capture("up").into_iter().filter(|it| it.from == Side::Gateway);
+        let mut answers = Vec::new();
+        for (_, _, body) in frames.flat_map(|it| packets(&it.bytes)).filter(|it| it.0 == 3) {
+            let is_new = body[0] == 3 && body[3..7] == self.received.to_le_bytes();
+            self.received += u32::from(is_new);
+            answers.extend((is_new || body[0] == 1).then(|| body[15..body.len() - 4].to_vec()));
+        }
+        answers
+    }
+
+    fn send(&mut self, message: &[u8]) -> Vec<Vec<u8>> {
+        let numbers = [self.sent, self.received, 0].map(u32::to_le_bytes).concat();
+        self.sent += 1;
+        self.segment(ADDRESS, &[&[3][..], &SESSION, &numbers, message].concat())
+    }
+
+    #[track_caller]
+    fn sdo(&mut self, job: u8, request: &[u8], answer: &[u8]) {
+        let with_job = |command| [&[0x10, job, 0][..], command].concat();
+        assert_eq!(self.send(&with_job(request)), [with_job(answer)]);
+    }
+}
+
+fn abort(code: u32) -> Vec<u8> {
+    [&[0x86][..], &code.to_le_bytes()].concat()
+}
+
+#[test]
+fn jobs_overlap_and_end_by_abort_by_error_or_by_timeout() {
+    let mut stranger = Stranger::connect();
+    for job in 1..=4 {
+        stranger.sdo(job, &[2, 0, 0x20, 0, 2, 0, 0, 0], &[0x82]);
+    }
+    stranger.sdo(2, &[3, 8, 9], &[0x81]);
+    stranger.sdo(3, &[3, 8], &abort(0x0607_0010));
+    assert!(stranger.send(&[0x10, 1, 0, 6, 0, 0, 0, 8]).is_empty());
+    stranger.sdo(1, &[3, 6, 6], &abort(0x0504_0001));
+    stranger.sdo(5, &[4, 0, 0x20, 0], &[0x85, 8, 9]);
+    stranger.sdo(6, &[2, 0, 0x20, 0, 1, 0, 0, 1], &abort(0x0504_0005));
+    stranger.world.run_for(ms(10_000));
+    assert_eq!(stranger.answers(), [[&[0x10, 4, 0][..], &abort(0x0504_0000)].concat()]);
+}
+
+#[test]
+fn any_pdo_can_be_mapped_and_each_order_leads_to_its_state() {
+    let mut stranger = Stranger::connect();
+    stranger.sdo(1, &[1, 3, 0x16, 1, 0, 0x62, 1, 0, 1, 0, 0, 0], &[0x81]);
+    stranger.sdo(1, &[1, 3, 0x16, 0, 1], &[0x81]);
+    stranger.sdo(1, &[1, 3, 0x14, 1, 0x23, 0x01], &[0x81]);
+    stranger.sdo(1, &[1, 0, 0x20, 0, 5], &[0x81]);
+    for (order, state) in [(1, 5), (2, 4), (1, 5), (0x80, 0x7F)] {
+        assert_eq!(stranger.send(&[9, order]), [[0x0A, state, 0, 0, 0, 0]]);
+        stranger.packet(1, [0x23, 0x01], &[42, 1]);
+        assert_eq!(stranger.world.gateway.is_good("up.6200/1"), state == 5);
+        assert_eq!(stranger.world.gateway.value("up.6200/1"), Integer(42));
+    }
+    for (reset, parameter) in [(0x82, 5), (0x81, 1)] {
+        assert_eq!(stranger.send(&[9, reset]), [[0x0A, 0x7F, 0, 0, 0, 0]]);
+        stranger.sdo(1, &[4, 3, 0x16, 0], &[0x85, 0]);
+        stranger.sdo(1, &[4, 0, 0x20, 0], &[0x85, parameter]);
+    }
+}
