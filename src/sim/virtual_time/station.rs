@@ -62,8 +62,9 @@ pub struct VirtualStation {
 impl VirtualStation {
     pub(super) fn new(config: Config, id: u8) -> Self {
         let count = config.networks.len();
+        // A station may have no network, but a pool cannot be empty.
         let pool = FramePool::new(
-            config.networks.iter().map(buffers_for_planes).sum::<usize>()
+            config.networks.iter().map(buffers_for_planes).sum::<usize>().max(1)
                 + config.interfaces().count() * memory::DEPTH,
         )
         .expect("there is memory for the frame pool");

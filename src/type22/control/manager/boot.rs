@@ -257,12 +257,12 @@ impl Boot {
                     cx,
                 );
             }
-            (Step::Configuring { configuration, due }, Some(session)) => {
-                if *due <= now && shared.post.has_room(now) {
-                    *due = now + shared.retry();
-                    let message = Message::Configure { configuration: configuration.clone() };
-                    shared.post.send_datagram([MANAGER, EVERYONE], session.endpoint, &message, cx);
-                }
+            (Step::Configuring { configuration, due }, Some(session))
+                if *due <= now && shared.post.has_room(now) =>
+            {
+                *due = now + shared.retry();
+                let message = Message::Configure { configuration: configuration.clone() };
+                shared.post.send_datagram([MANAGER, EVERYONE], session.endpoint, &message, cx);
             }
             (Step::Writing, Some(session)) if !session.client.is_starting_up() => {
                 if shared.network.medium == Medium::Line {
