@@ -61,7 +61,7 @@ impl Diagnoses {
         self.present[network].iter()
     }
 
-    pub fn of_peer(&self, network: usize, peer: &str) -> impl Iterator<Item = &Diagnosis> {
+    fn of_peer(&self, network: usize, peer: &str) -> impl Iterator<Item = &Diagnosis> {
         let first = Diagnosis { peer: peer.to_owned(), fault: Fault::Lost };
         self.present[network].range(first..).take_while(move |it| it.peer == peer)
     }

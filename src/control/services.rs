@@ -40,13 +40,6 @@ impl ControlPlane {
             Message::Answer(ticket, outcome) => self.requests.answer(ticket, outcome),
             Message::Raise(diagnosis) => return self.announce(network, &diagnosis, true, now),
             Message::Clear(diagnosis) => return self.announce(network, &diagnosis, false, now),
-            Message::ClearAll { peer } => {
-                let gone: Vec<_> = self.diagnoses.of_peer(network, &peer).cloned().collect();
-                for diagnosis in &gone {
-                    self.announce(network, diagnosis, false, now);
-                }
-                return !gone.is_empty();
-            }
         }
         false
     }

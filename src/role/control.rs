@@ -166,8 +166,4 @@ impl ControlContext<'_> {
     pub fn clear(&mut self, peer: &str, fault: Fault) {
         self.output.messages.push(Message::Clear(Diagnosis { peer: peer.to_owned(), fault }));
     }
-
-    pub fn clear_all(&mut self, peer: &str) {
-        self.output.messages.push(Message::ClearAll { peer: peer.to_owned() });
-    }
 }

@@ -54,5 +54,4 @@ pub(crate) enum Message {
     Answer(Ticket, Outcome),
     Raise(Diagnosis),
     Clear(Diagnosis),
-    ClearAll { peer: String },
 }

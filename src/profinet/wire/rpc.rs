@@ -171,6 +171,7 @@ impl<'a> Arguments<'a> {
     }
 }
 
+#[cfg(feature = "unstable")]
 pub fn call_body(blocks: &[u8], endian: Endian) -> Vec<u8> {
     call_body_with_room(blocks, 0, endian)
 }
