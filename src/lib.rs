@@ -43,6 +43,8 @@ mod powerlink;
 mod profinet;
 mod type22;
 
+mod survey;
+
 mod description;
 
 mod role;
@@ -80,7 +82,7 @@ pub mod unstable {
 
     open!(sim, gateway, ops, control, dataplane, config);
     open!(profinet);
-    open!(description);
+    open!(survey, description);
     open!(powerlink, dictionary);
     open!(type22);
     open!(role, service, settings, signal, net, port, ring, time);

@@ -6,6 +6,7 @@ mod demo;
 mod export;
 mod failure;
 mod flags;
+mod inspect;
 mod log;
 mod read;
 mod reload;
@@ -48,6 +49,8 @@ enum Command {
     Check(check::Arguments),
     /// Write the GSDML and the signal list for the PLC's engineering tool
     Export(export::Arguments),
+    /// Explain a GSDML, XDD, XDC or CDC file, or a capture
+    Inspect(inspect::Arguments),
     /// Play the peers of a configuration, to try it with no hardware
     Simulate(simulate::Arguments),
     /// Show the running gateway's networks and peers
@@ -72,6 +75,7 @@ pub fn main() -> ExitCode {
         Command::Run(arguments) => run::main(arguments),
         Command::Check(arguments) => check::main(arguments),
         Command::Export(arguments) => export::main(arguments),
+        Command::Inspect(arguments) => inspect::main(arguments),
         Command::Simulate(arguments) => simulate::main(arguments),
         Command::Status(arguments) => status::main(arguments),
         Command::Read(arguments) => read::main(arguments),

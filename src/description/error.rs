@@ -37,4 +37,10 @@ impl fmt::Display for ReadError {
     }
 }
 
+impl From<std::io::Error> for ReadError {
+    fn from(error: std::io::Error) -> Self {
+        Self::new(format!("cannot read it: {error}"), "check the path and its permissions")
+    }
+}
+
 impl std::error::Error for ReadError {}

@@ -12,13 +12,13 @@ use super::ReadError;
 const MAX_FILE_MIB: u64 = 64;
 
 pub fn read(path: &Path) -> Result<Vec<u8>, ReadError> {
+    read_from(File::open(path)?)
+}
+
+pub fn read_from(file: impl Read) -> Result<Vec<u8>, ReadError> {
     let limit = MAX_FILE_MIB << 20;
     let mut octets = Vec::new();
-    File::open(path).and_then(|file| file.take(limit + 1).read_to_end(&mut octets)).map_err(
-        |error| {
-            ReadError::new(format!("cannot read it: {error}"), "check the path and its permissions")
-        },
-    )?;
+    file.take(limit + 1).read_to_end(&mut octets)?;
     if octets.len() as u64 > limit {
         let cause = format!("it is larger than the limit of {MAX_FILE_MIB} MiB");
         return Err(ReadError::new(cause, "check that this is the right file"));

@@ -9,7 +9,7 @@ mod numbers;
 mod xml;
 
 pub use error::ReadError;
-pub use file::{decode, read};
+pub use file::{decode, read, read_from};
 pub use names::{Keys, hexadecimal, one_line, same_name};
 pub use numbers::{Numbers, integer, octet_list};
 pub use xml::{Element, Xml};

@@ -2,6 +2,8 @@
 
 use std::collections::HashMap;
 
+const LONGEST_KEY: usize = 200;
+
 /// Control characters and runs of white space become one space.
 pub fn one_line(text: &str) -> String {
     let reorders = |c| matches!(c, '\u{202A}'..='\u{202E}' | '\u{2066}'..='\u{2069}');
@@ -47,7 +49,7 @@ pub struct Keys {
 impl Keys {
     /// A repeated name gets `_2`, `_3` and so on.
     pub fn make(&mut self, name: &str) -> String {
-        let mut made = key(name);
+        let mut made = key(&name[..name.floor_char_boundary(LONGEST_KEY)]);
         if !made.starts_with(|c: char| c.is_ascii_alphabetic()) {
             // A number would be taken for a slot, an index or a bit.
             made = key(&format!("item_{made}"));

@@ -46,7 +46,8 @@ impl Numbers {
 
     pub fn contains(&self, number: impl Into<i128>) -> bool {
         let number = number.into();
-        self.ranges.iter().any(|range| range.contains(&number))
+        let candidate = self.ranges.partition_point(|range| *range.end() < number);
+        self.ranges.get(candidate).is_some_and(|range| range.contains(&number))
     }
 
     /// The members that can be slots, subslots or clock factors, in ascending order.

@@ -9,6 +9,7 @@ mod network;
 mod objects;
 mod settings;
 mod signals;
+pub mod survey;
 pub mod wire;
 
 pub use settings::read_managing_node;

@@ -16,6 +16,7 @@ mod relay;
 mod settings;
 mod state;
 mod station_name;
+pub mod survey;
 pub mod wire;
 
 pub use model::read_device;

@@ -4,6 +4,7 @@
 mod commands;
 mod demo;
 mod http;
+mod inspect;
 mod interop;
 mod lldp;
 #[path = "../support/needs.rs"]
@@ -32,6 +33,7 @@ fn main() {
         commands::all,
         demo::all,
         http::all,
+        inspect::all,
         interop::all,
         lldp::all,
         operating::all,

@@ -95,12 +95,7 @@ impl Project {
     }
 
     pub fn load_with(cdc: &Path, xap: Option<&Path>) -> Result<Self, ReadError> {
-        let image = xap.map(|path| {
-            ProcessImage::load(path).map_err(|error| {
-                let refusal = error.refusal(path);
-                ReadError::new(refusal.cause, refusal.fix)
-            })
-        });
+        let image = xap.map(ProcessImage::load_for_project);
         Self::parse(&description::read(cdc)?, image.transpose()?.as_ref())
     }
 
@@ -137,9 +132,11 @@ impl Project {
             let numbers = node.configuration.numbers();
             node.mapping = Mapping::read(|address| numbers.get(&address).copied());
             add_variables(&mut node, &own, image);
-            let unnamed = node.inputs.iter().chain(&node.outputs).any(|each| each.name.is_empty());
-            if image.is_some() && unnamed {
-                warnings.push(format!("xap.xml does not name all the data of node {id}"));
+            if image.is_some() && !is_named(&node) {
+                // An image of another build would give data the wrong names.
+                add_variables(&mut node, &own, None);
+                warnings
+                    .push(format!("xap.xml does not match node {id}, so its names are not used"));
             }
             nodes.push(node);
         }
@@ -174,6 +171,12 @@ fn node(id: u8, managing: &BTreeMap<ObjectAddress, u64>) -> Option<ProjectNode> 
     })
 }
 
+fn is_named(node: &ProjectNode) -> bool {
+    let owner = |name: &str| name.strip_prefix("CN")?.split_once('.')?.0.parse::<u8>().ok();
+    let mut names = node.inputs.iter().chain(&node.outputs).map(|variable| &variable.name);
+    names.all(|name| !name.is_empty() && owner(name).is_none_or(|id| id == node.id))
+}
+
 /// Follows each of the managing node's mapping entries into its image for the name, and into the
 /// node's mapping for the object.
 fn add_variables(node: &mut ProjectNode, managing: &Mapping, image: Option<&ProcessImage>) {
@@ -192,7 +195,7 @@ fn add_variables(node: &mut ProjectNode, managing: &Mapping, image: Option<&Proc
         sent.retain(|entry| covering(&taken, entry.bit_offset.into()).is_some());
         (sent, taken)
     } else {
-        (with(&managing.transmit, &[node.id]), node.mapping.preq().to_vec())
+        (with(&managing.transmit, &[node.id]), with(&node.mapping.receive, &[0]))
     };
 
     let (mut keys, prefix) = (Keys::default(), format!("CN{}.", node.id));
@@ -209,7 +212,9 @@ fn add_variables(node: &mut ProjectNode, managing: &Mapping, image: Option<&Proc
     };
     let (inputs, outputs) =
         image.map(|image| (&image.inputs[..], &image.outputs[..])).unwrap_or_default();
-    node.inputs = name(&received, node.mapping.pres(), inputs, "input");
+    let mut given = node.mapping.pres().to_vec();
+    given.sort_by_key(|entry| entry.bit_offset);
+    node.inputs = name(&received, &given, inputs, "input");
     node.outputs = name(&sent, &taken, outputs, "output");
 }
 
@@ -218,8 +223,10 @@ fn bit_range(entry: &MappingEntry) -> std::ops::Range<usize> {
     start..start + usize::from(entry.bits)
 }
 
+/// `entries` are in the order of the payload.
 fn covering(entries: &[MappingEntry], bit: usize) -> Option<ObjectAddress> {
-    entries.iter().find(|entry| bit_range(entry).contains(&bit)).map(|entry| entry.object)
+    let entry = entries.get(entries.partition_point(|entry| bit_range(entry).end <= bit))?;
+    bit_range(entry).contains(&bit).then_some(entry.object)
 }
 
 /// One entry holds several channels where bits are packed into an octet.

@@ -91,6 +91,7 @@ pub fn parse_value(code: u16, text: &str) -> Option<Value> {
 
 fn hex_octets(text: &str) -> Option<Vec<u8>> {
     let digits = text.strip_prefix("0x").unwrap_or(text).replace([':', '-', ' '], "");
+    let digits = "0".repeat(digits.len() % 2) + &digits;
     let pair = |at| u8::from_str_radix(digits.get(at..at + 2)?, 16).ok();
     (0..digits.len()).step_by(2).map(pair).collect()
 }

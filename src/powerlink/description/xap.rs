@@ -25,8 +25,12 @@ pub struct ImageChannel {
 }
 
 impl ProcessImage {
-    pub fn load(path: &Path) -> Result<Self, ReadError> {
-        Self::parse(&description::read(path)?)
+    /// The error names this file, as the user named only the project.
+    pub fn load_for_project(path: &Path) -> Result<Self, ReadError> {
+        description::read(path).and_then(|octets| Self::parse(&octets)).map_err(|error| {
+            let refusal = error.refusal(path);
+            ReadError::new(refusal.cause, refusal.fix)
+        })
     }
 
     pub fn parse(octets: &[u8]) -> Result<Self, ReadError> {

@@ -7,7 +7,7 @@ mod read_data;
 mod records;
 mod texts;
 
-pub use diagnoses::{ChannelError, Diagnoses, DiagnosisText};
+pub use diagnoses::Diagnoses;
 pub use model::{
     AccessPoint, DataItem, Gsdml, Module, NamedBit, Placement, Submodule, SubmoduleKind, Timing,
 };

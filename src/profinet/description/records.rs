@@ -57,13 +57,16 @@ pub enum Setting {
     Text(String),
 }
 
+/// Its index and its octets.
+type BuiltRecord = (u16, Vec<u8>);
+
 impl Submodule {
-    /// Each record's index and octets, in the order of writing. A refusal comes with the position
+    /// The records, in the order of writing. A refusal comes with the position
     /// of the override at fault.
     pub fn build_records(
         &self,
         overrides: &[(&str, Setting)],
-    ) -> Result<Vec<(u16, Vec<u8>)>, (usize, Refusal)> {
+    ) -> Result<Vec<BuiltRecord>, (usize, Refusal)> {
         let mut built: Vec<_> = self
             .records
             .iter()

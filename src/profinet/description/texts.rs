@@ -5,6 +5,8 @@ use std::collections::HashMap;
 use super::Choice;
 use crate::description::{Element, Xml, one_line};
 
+const LONGEST_TEXT: usize = 2000;
+
 pub struct Texts<'a> {
     pub xml: &'a Xml<'a>,
     by_id: HashMap<&'a str, &'a str>,
@@ -34,6 +36,7 @@ impl<'a> Texts<'a> {
     pub fn of(&self, element: Element<'_>) -> String {
         let Some(id) = element.attribute("TextId") else { return element.words("Value") };
         let text = self.by_id.get(id).copied().unwrap_or(id);
+        let text = &text[..text.floor_char_boundary(LONGEST_TEXT)];
         if self.xml.afford(text.len()) { one_line(text) } else { String::new() }
     }
 

@@ -1,0 +1,133 @@
+//! What a capture shows of a POWERLINK network.
+
+mod node;
+
+use std::collections::BTreeMap;
+
+use node::Node;
+
+use super::wire::{BROADCAST, ETHERTYPE, MANAGING_NODE, Message, NmtState, Packet};
+use crate::net::{EthernetFrame, MacAddress};
+use crate::survey::{Datagram, EventKind, Findings, Journal, Moment, Rhythm};
+
+const SDO_PORT: u16 = 3819;
+/// Where B&R's managing nodes put the error for which they reset a node.
+const RESET_REASON: usize = 6;
+
+#[derive(Default)]
+pub struct Survey {
+    frames: u64,
+    undecoded: u64,
+    nodes: BTreeMap<u8, Node>,
+    soc: Rhythm,
+    journal: Journal,
+}
+
+impl Survey {
+    pub fn on_frame(&mut self, at: Moment, frame: &EthernetFrame<'_>) {
+        if frame.header.ethertype == ETHERTYPE {
+            self.take(at, frame.header.source, frame.payload, None);
+        }
+    }
+
+    pub fn on_datagram(&mut self, at: Moment, frame: &EthernetFrame<'_>, datagram: &Datagram<'_>) {
+        if datagram.ports.contains(&SDO_PORT) {
+            // Over UDP the header's node IDs are unused. A node's address ends in its ID.
+            let ids = [datagram.source, datagram.destination].map(|address| address.octets()[3]);
+            self.take(at, frame.header.source, datagram.payload, Some(ids));
+            if let Some(node) = self.nodes.get_mut(&ids[0]) {
+                node.station.ip = Some(datagram.source);
+            }
+        }
+    }
+
+    fn take(&mut self, at: Moment, mac: MacAddress, octets: &[u8], ids: Option<[u8; 2]>) {
+        self.frames += 1;
+        let Ok(packet) = Packet::parse(octets) else { return self.undecoded += 1 };
+        let [source, destination] = ids.unwrap_or([packet.source, packet.destination]);
+        let Self { nodes, journal, soc, .. } = self;
+        let sender = node(nodes, source);
+        sender.sent_from(at, mac, journal);
+        match packet.message {
+            Message::Soc(_) => {
+                if let Some(last) = soc.silent_since(at) {
+                    let text = format!("sent no SoC for {:.6} s", at.seconds - last.seconds);
+                    journal.add(last, EventKind::Problem, &sender.station.name, &text);
+                }
+                soc.beat(at);
+                nodes.values_mut().for_each(|node| node.on_new_cycle(journal));
+            }
+            Message::Soa(soa) | Message::AsyncInvite(soa) => {
+                let stops_cycle =
+                    soa.state == NmtState::PRE_OPERATIONAL_1 && sender.state != soa.state;
+                sender.on_state(at, soa.state, journal);
+                if stops_cycle {
+                    soc.pause();
+                    nodes.values_mut().for_each(|node| node.responses.pause());
+                }
+            }
+            Message::Preq(_) => node(nodes, destination).on_preq(at),
+            Message::Pres(pdo) => sender.on_pres(at, pdo.header.state, journal),
+            Message::Ident(ident) => sender.on_ident(at, ident, journal),
+            Message::Status(status) => sender.on_status(at, &status, journal),
+            Message::Command(command) => {
+                let reason = octets.get(RESET_REASON..).and_then(<[u8]>::first_chunk);
+                let reason = reason.map_or(0, |reason| u16::from_le_bytes(*reason));
+                node(nodes, destination).on_command(at, command, reason, journal);
+                if destination == BROADCAST {
+                    let all = nodes.range_mut(..MANAGING_NODE);
+                    all.for_each(|(_, node)| node.obey(command, reason));
+                }
+            }
+            Message::Sdo(sdo) => match sdo.command {
+                Some(command) if command.abort_code().is_some() => {
+                    sender.on_sdo_abort(at, &command, journal);
+                }
+                Some(command) => node(nodes, destination).on_sdo(&command),
+                None => {}
+            },
+            Message::ActiveManagingNode => {
+                journal.add(
+                    at,
+                    EventKind::StartUp,
+                    &sender.station.name,
+                    "takes over as managing node",
+                );
+            }
+            _ => {}
+        }
+    }
+
+    /// `end` is the capture's last frame.
+    pub fn finish(mut self, end: Moment) -> Findings {
+        let managing = node::name(MANAGING_NODE);
+        if let Some(last) = self.soc.silent_since(end) {
+            self.journal.add(
+                last,
+                EventKind::Ended,
+                &managing,
+                "sent its last SoC: the cycle stopped",
+            );
+        }
+        let mut cycles = self.soc.into_cycles(&managing, "SoC");
+        let mut stations = Vec::new();
+        for mut node in self.nodes.into_values().filter(|node| !node.station.mac.is_empty()) {
+            node.station.info = node.info();
+            cycles.extend(node.responses.into_cycles(&node.station.name, "PRes"));
+            stations.push(node.station);
+        }
+        Findings {
+            protocol: "powerlink",
+            frames: self.frames,
+            undecoded: self.undecoded,
+            stations,
+            cycles,
+            events_left_out: self.journal.left_out,
+            events: self.journal.into_events(),
+        }
+    }
+}
+
+fn node(nodes: &mut BTreeMap<u8, Node>, id: u8) -> &mut Node {
+    nodes.entry(id).or_insert_with(|| Node::new(id))
+}
