@@ -1,4 +1,4 @@
-"""Prints what another reader finds in a description: profinet-py in a GSDML, ElementTree in an XDD."""
+"""Prints what profinet-py finds in a GSDML, or ElementTree in an XDD."""
 
 import json
 import sys
@@ -9,7 +9,9 @@ def gsdml(path):
     from profinet.gsdml import load_gsdml
 
     device = load_gsdml(path)
-    modules = [[module.id, module.module_ident] for module in [*device.daps, *device.modules.values()]]
+    modules = [
+        [module.id, module.module_ident] for module in [*device.daps, *device.modules.values()]
+    ]
     submodules = [
         [submodule.submodule_ident, submodule.input_length, submodule.output_length]
         for module in device.modules.values()
@@ -17,14 +19,22 @@ def gsdml(path):
     ]
     tree = ElementTree.parse(path)
     records = sorted(record(element) for element in tree.iterfind(".//{*}ParameterRecordDataItem"))
-    return {"vendor_id": device.vendor_id, "modules": modules, "submodules": submodules, "records": records}
+    return {
+        "vendor_id": device.vendor_id,
+        "modules": modules,
+        "submodules": submodules,
+        "records": records,
+    }
 
 
 def record(element):
     """A record's default octets, worked out as one big-endian number."""
     length, value = int(element.get("Length")), 0
     for part in [*element.iterfind("{*}Const"), *element.iterfind("{*}Ref")]:
-        kind, text = part.get("DataType", "OctetString"), part.get("Data") or part.get("DefaultValue")
+        kind, text = (
+            part.get("DataType", "OctetString"),
+            part.get("Data") or part.get("DefaultValue"),
+        )
         shift = int(part.get("BitOffset", 0)) if kind.startswith("Bit") else 0
         if kind == "OctetString":
             octets = bytes(int(octet, 16) for octet in text.split(","))
