@@ -55,6 +55,13 @@ unpack_promtool() {
     if [[ -n $(apt-cache madison promtool) ]]; then unpack promtool promtool; else unpack prometheus promtool; fi
 }
 
+install_chromium() {
+    command -v chromium >/dev/null && return
+    refresh_package_lists
+    # Ubuntu has it only as a snap.
+    if [[ $(apt-cache madison chromium) == *Packages* ]]; then install_packages chromium; fi
+}
+
 install_python_tools() {
     local wanted=tests/program/tools/requirements.txt installed=$tools/python/requirements.txt
     cmp -s "$wanted" "$installed" && return
@@ -65,8 +72,10 @@ install_python_tools() {
 
 if command -v apt-get >/dev/null && can_be_root; then
     install_packages gcc libc6-dev linux-libc-dev clang llvm tshark iproute2 ethtool iputils-ping \
-        python3-venv shellcheck strace
+        python3-venv shellcheck strace dpkg-dev jq systemd
     unpack_promtool
+    command -v prometheus >/dev/null || unpack prometheus prometheus
+    install_chromium
     unpack lldpd lldpd lldpcli
 else
     echo "Without apt and root nothing is installed; tests that lack a tool are reported as not run." >&2

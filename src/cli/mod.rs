@@ -3,11 +3,13 @@
 mod capture;
 mod check;
 mod demo;
+mod doctor;
 mod export;
 mod failure;
 mod flags;
 mod inspect;
 mod log;
+mod manuals;
 mod read;
 mod reload;
 mod remote;
@@ -63,6 +65,11 @@ enum Command {
     Capture(capture::Arguments),
     /// Make the running gateway read its configuration again
     Reload(remote::Remote),
+    /// Check how fit this host is for real-time work, and print the fixes
+    Doctor(doctor::Arguments),
+    /// Write the man pages and shell completions, for packages
+    #[command(hide = true)]
+    Manuals(manuals::Arguments),
 }
 
 /// The `cyclegate` program. It is public only so that the binary can reach it.
@@ -82,6 +89,8 @@ pub fn main() -> ExitCode {
         Command::Write(arguments) => write::main(arguments),
         Command::Capture(arguments) => capture::main(arguments),
         Command::Reload(arguments) => reload::main(arguments),
+        Command::Doctor(arguments) => doctor::main(arguments),
+        Command::Manuals(arguments) => manuals::main(arguments),
     };
     log.flush();
     result.map_or_else(Failure::report, |()| ExitCode::SUCCESS)

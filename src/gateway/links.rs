@@ -7,7 +7,9 @@ use super::StartError;
 use super::planes::buffers_for_planes;
 use crate::config::{Config, Network};
 use crate::port::memory::{self, MemoryPort};
-use crate::port::{self, Driver, Duty, FramePool, OpenPort, PortMonitor, PortOpener, PortSample};
+use crate::port::{
+    self, CHUNK_SIZE, Driver, Duty, FramePool, OpenPort, PortMonitor, PortOpener, PortSample,
+};
 
 pub struct Links {
     pub(super) pool: FramePool,
@@ -21,9 +23,13 @@ impl Links {
         Self::open_some(&config.networks.iter().collect::<Vec<_>>(), driver)
     }
 
+    /// The size of the frame pool, which AF_XDP locks in memory.
+    pub fn pool_octets(config: &Config) -> usize {
+        config.networks.iter().map(buffers_for).sum::<usize>() * CHUNK_SIZE
+    }
+
     pub(super) fn open_some(networks: &[&Network], driver: Driver) -> Result<Self, StartError> {
-        let buffers =
-            networks.iter().map(|network| buffers_for_planes(network) + buffers_for_ports(network));
+        let buffers = networks.iter().copied().map(buffers_for);
         let pool = FramePool::new(buffers.sum::<usize>().max(1))?;
         let (mut opener, mut inner_links) =
             (PortOpener::new(pool.clone(), driver), MemoryLinks::default());
@@ -65,6 +71,10 @@ impl Links {
         };
         Ok([open(sides[0])?, open(sides[1])?])
     }
+}
+
+fn buffers_for(network: &Network) -> usize {
+    buffers_for_planes(network) + buffers_for_ports(network)
 }
 
 pub(super) fn duty_of(network: &Network) -> Duty {

@@ -12,7 +12,7 @@ use percent_encoding::percent_decode_str;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 use super::signals::SignalPage;
-use super::{Board, Snapshot, Status, events, metrics};
+use super::{Board, Snapshot, Status, events, metrics, page};
 
 const MAX_CLIENTS: usize = 32;
 const MAX_REQUEST_LEN: usize = 16 * 1024;
@@ -128,8 +128,10 @@ fn serve(mut stream: &TcpStream, board: &Board) -> io::Result<()> {
     let Response { status, content_type, body } = response;
     let message = format!(
         "HTTP/1.1 {status}\r\nContent-Type: {content_type}\r\nContent-Length: {}\r\n\
+         Content-Security-Policy: {}\r\nX-Content-Type-Options: nosniff\r\n\
          Allow: GET, HEAD\r\nCache-Control: no-store\r\nConnection: close\r\n\r\n{}",
         body.len(),
+        page::SECURITY_POLICY,
         if with_body { &body } else { "" },
     );
     stream.write_all(message.as_bytes())?;
@@ -167,6 +169,11 @@ fn answer(path: &str, query: &str, snapshot: &Snapshot) -> Response {
         ("/healthz", None) => Response::text(OK, "ok"),
         ("/readyz", None) if snapshot.is_ready() => Response::text(OK, "ready"),
         ("/readyz", None) => Response::text(UNAVAILABLE, snapshot.why_not_ready()),
-        _ => Response::text("404 Not Found", "try /metrics, /healthz, /readyz or /api/status"),
+        _ => match page::file(path) {
+            Some((content_type, text)) => Response { status: OK, content_type, body: text.into() },
+            None => {
+                Response::text("404 Not Found", "try /, /metrics, /healthz, /readyz or /api/status")
+            }
+        },
     }
 }

@@ -5,6 +5,7 @@ pub mod events;
 mod http;
 mod metrics;
 mod monitor;
+mod page;
 mod plane_client;
 mod signals;
 mod snapshot;

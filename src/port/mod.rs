@@ -22,7 +22,7 @@ use std::os::fd::BorrowedFd;
 pub use error::PortError;
 pub use monitor::{FilterCount, LinkState, PortMonitor, PortSample};
 pub use opener::{Driver, Duty, OpenPort, PortOpener, buffers_needed};
-pub use pool::{Frame, FrameCache, FramePool, MAX_FRAME_LEN};
+pub use pool::{CHUNK_SIZE, Frame, FrameCache, FramePool, MAX_FRAME_LEN};
 pub use stamps::{Departure, Stamps};
 
 /// The most frames that one call to [`Port::receive`] yields.

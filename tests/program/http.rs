@@ -19,7 +19,7 @@ pub fn all() -> Vec<Trial> {
 }
 
 pub fn get(address: &str, path: &str) -> (u16, String) {
-    exchange(address, format!("GET {path} HTTP/1.1\r\nHost: gateway\r\n\r\n").as_bytes())
+    exchange(address, format!("GET {path} HTTP/1.0\r\nHost: gateway\r\n\r\n").as_bytes())
 }
 
 fn exchange(address: &str, request: &[u8]) -> (u16, String) {
@@ -33,12 +33,17 @@ fn exchange(address: &str, request: &[u8]) -> (u16, String) {
 }
 
 /// A gateway with data flowing, and its address.
-fn start() -> (Process, String) {
+pub fn start() -> (Process, String) {
+    let (gateway, address) = simulate(EXAMPLE);
+    eventually("it is ready", || get(&address, "/readyz").0 == 200);
+    (gateway, address)
+}
+
+pub fn simulate(config: &str) -> (Process, String) {
     let arguments =
-        ["simulate", EXAMPLE, "--driver", "memory", "--listen", "127.0.0.1:0", "--seconds", "600"];
+        ["simulate", config, "--driver", "memory", "--listen", "127.0.0.1:0", "--seconds", "600"];
     let mut gateway = Process::start(&mut cyclegate(&arguments));
     let address = gateway.expect("serving http://").split('/').nth(2).unwrap().to_owned();
-    eventually("it is ready", || get(&address, "/readyz").0 == 200);
     (gateway, address)
 }
 

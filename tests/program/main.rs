@@ -1,8 +1,13 @@
 //! The `cyclegate` program as users run it, beside tools and stacks that others wrote.
 //! Every link is in memory or in a private network namespace.
 
+mod appliance;
+mod appliance_monitoring;
 mod commands;
+#[path = "../support/configs.rs"]
+mod configs;
 mod demo;
+mod doctor;
 mod http;
 mod inspect;
 mod interop;
@@ -10,6 +15,8 @@ mod lldp;
 #[path = "../support/needs.rs"]
 mod needs;
 mod operating;
+mod page;
+mod page_browser;
 #[allow(dead_code)]
 #[path = "../services/plant.rs"]
 mod plant;
@@ -30,13 +37,17 @@ fn main() {
     arguments.test_threads.get_or_insert(1);
     let trials = [
         three_networks::all,
+        appliance::all,
+        appliance_monitoring::all,
         commands::all,
+        doctor::all,
         demo::all,
         http::all,
         inspect::all,
         interop::all,
         lldp::all,
         operating::all,
+        page::all,
         ptcp::all,
         services::all,
     ];

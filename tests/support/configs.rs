@@ -51,3 +51,10 @@ pub fn route(from: &str, to: &str, more: &str) -> String {
 pub fn full_frames(io_settings: &str) -> String {
     networks(io_settings) + &node(1, &[["u64"; 179].as_slice(), &["u8"; 3]].concat())
 }
+
+/// Twenty nodes with `bits` signals each way. With 250 there are 10,000 routes, and as many
+/// signals on each network.
+pub fn twenty_nodes(bits: usize) -> String {
+    let slow = networks("response_timeout = \"4ms\"").replace("\"1ms\"", "\"100ms\"");
+    (1..=20).fold(slow, |text, id| text + &node(id, &vec!["bool"; bits]))
+}
