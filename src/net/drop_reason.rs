@@ -39,6 +39,16 @@ drop_reasons! {
     WrongLayout => "wrong_layout",
     /// A repeated or overtaken frame.
     Stale => "stale",
+    /// The second of a redundant pair of class 3 frames.
+    Duplicate => "duplicate",
+    /// A class 3 frame that came at another time than planned.
+    OutsideWindow => "outside_window",
+    /// A class 3 frame that came in at another port than planned.
+    WrongPort => "wrong_port",
+    /// A class 3 frame that could not leave at its planned time.
+    Late => "late",
+    /// A packed frame, or a subframe and those after it.
+    BadCrc => "bad_crc",
     /// Fits into no green period, and cannot be cut.
     TooLong => "too_long",
     /// A queue inside the gateway had no room.

@@ -88,6 +88,14 @@ impl Catalog {
         Self(access_point.chain(modules).collect())
     }
 
+    /// For a controller, in which other devices have blocks as well.
+    pub fn with_blocks(&self, moved: impl Fn(BlockId) -> BlockId) -> Self {
+        let mut catalog = self.clone();
+        let extents = catalog.0.iter_mut().flat_map(|it| [&mut it.input, &mut it.output]);
+        extents.flatten().for_each(|extent| extent.block = moved(extent.block));
+        catalog
+    }
+
     pub fn submodules(&self) -> &[Submodule] {
         &self.0
     }

@@ -6,6 +6,7 @@ mod control;
 mod cyclic;
 pub mod description;
 mod gsdml;
+mod isochronous;
 mod layout;
 mod model;
 mod parameters;

@@ -7,22 +7,23 @@ use std::time::Duration;
 use super::catalog::Catalog;
 use super::control::{ControllerOptions, Device};
 use super::gsdml;
-use super::layout::{Layout, Module, plc_word};
+use super::layout::{Layout, Module, Pin, plc_word};
 use super::plc::PlcModel;
 use super::relay::RelayModel;
 use super::settings::{Declaration, DeviceSettings, read_declarations};
 use super::state::{status_block, status_signals};
-use super::wire::cyclic::{MAX_DATA_LEN, MIN_DATA_LEN};
+use super::wire::cyclic::{MAX_DATA_LEN, MIN_DATA_LEN, RtClass};
 use crate::role::{
     Budget, ExportedFile, FarEnd, Lookup, NetworkDraft, NetworkModel, Peer, Role, Station,
 };
 use crate::service::{Endpoint, Offer, ParameterType};
 use crate::settings::{Item, Problems, Refusal, Section, Span};
-use crate::signal::{Block, DataType, Direction, Signal};
+use crate::signal::{Block, DataType, Direction, Origin, Signal};
 
 /// Preamble, tagged header, frame ID, trailer, check sequence and gap.
 const FRAME_OVERHEAD: usize = 8 + 18 + 2 + 4 + 4 + 12;
 const OCTET_TIME: Duration = Duration::from_nanos(80);
+const BEHIND: &str = "behind";
 
 pub fn read_device(section: &Section<'_>, ports: usize) -> Option<Box<dyn NetworkDraft>> {
     Some(Box::new(DeviceDraft {
@@ -100,10 +101,7 @@ impl NetworkDraft for DeviceDraft {
                 problems.error(span.clone(), cause, fix);
             }
         }
-        let process_data = layout.modules().flat_map(Module::signals).cloned();
-        let signals = process_data.chain(status_signals()).collect();
-        let catalog = Arc::new(Catalog::of(&layout, settings.bridge.ports));
-        Box::new(DeviceModel { settings, catalog, layout, signals })
+        Box::new(DeviceModel::new(settings, layout))
     }
 }
 
@@ -115,6 +113,36 @@ pub struct DeviceModel {
 }
 
 impl DeviceModel {
+    fn new(settings: DeviceSettings, layout: Layout) -> Self {
+        let process_data = layout.modules().flat_map(Module::signals).cloned();
+        let signals = process_data.chain(status_signals()).collect();
+        let catalog = Arc::new(Catalog::of(&layout, settings.bridge.ports));
+        Self { settings, catalog, layout, signals }
+    }
+
+    /// The simulated device on the second port of a class 3 line, with one value each way.
+    pub(super) fn device_behind(&self) -> Option<Self> {
+        let own = &self.settings;
+        own.class3_limits().filter(|limits| limits.ports > 1)?;
+        let name = if own.station_name == BEHIND { "further-behind" } else { BEHIND };
+        let settings = DeviceSettings {
+            station_name: name.to_owned(),
+            ip: None,
+            parameters: Default::default(),
+            bridge: own.bridge.for_peer(1),
+            ..*own
+        };
+        let far_end = FarEnd { network: name.to_owned(), origin: Origin::Status };
+        let mut layout = Layout::default();
+        for (signal, direction) in [("command", Direction::Incoming), ("echo", Direction::Outgoing)]
+        {
+            layout
+                .place(signal, direction, DataType::Unsigned(4), &far_end, &Pin::default())
+                .ok()?;
+        }
+        Some(Self::new(settings, layout))
+    }
+
     /// A controller that is configured for this device.
     pub fn plc(&self, options: ControllerOptions) -> Box<dyn NetworkModel> {
         Box::new(PlcModel::new(self, options))
@@ -151,11 +179,18 @@ impl NetworkModel for DeviceModel {
 
     fn peers(&self) -> Vec<Peer> {
         let bridge = &self.settings.bridge;
-        let behind = (1..bridge.ports).map(|port| RelayModel::neighbour(bridge, port));
-        [Peer::controller(self.plc(ControllerOptions::default()))]
-            .into_iter()
-            .chain(behind)
-            .collect()
+        let mut options = ControllerOptions::default();
+        if bridge.class3.is_some() {
+            options.class = RtClass::Three;
+        }
+        let behind = (1..bridge.ports).map(|port| {
+            let relay = RelayModel::neighbour(bridge, port);
+            match self.device_behind() {
+                Some(device) => Peer { model: Box::new(device), loops_back: true, ..relay },
+                None => relay,
+            }
+        });
+        [Peer::controller(self.plc(options))].into_iter().chain(behind).collect()
     }
 
     fn wants_time_stamps(&self) -> bool {

@@ -2,17 +2,17 @@
 
 use std::sync::Arc;
 
-use super::catalog::Catalog;
-use super::control::{Controller, ControllerOptions};
+use super::bridge::BridgeSettings;
+use super::control::{Controller, ControllerOptions, Project};
 use super::model::DeviceModel;
-use super::settings::DeviceSettings;
-use super::state::STATUS_BLOCK;
+use super::state::{STATUS_BLOCK, status_block, status_signals};
+use super::wire::cyclic::RtClass;
 use crate::role::{Budget, NetworkModel, Role, Station};
-use crate::signal::{Block, Signal};
+use crate::signal::{Block, BlockId, Signal};
 
 pub struct PlcModel {
-    device: DeviceSettings,
-    catalog: Arc<Catalog>,
+    projects: Vec<Project>,
+    bridge: BridgeSettings,
     options: ControllerOptions,
     blocks: Vec<Block>,
     signals: Vec<Signal>,
@@ -21,16 +21,38 @@ pub struct PlcModel {
 
 impl PlcModel {
     pub fn new(device: &DeviceModel, options: ControllerOptions) -> Self {
-        let (mut blocks, mut signals) = (device.blocks(), device.signals().to_vec());
-        for block in &mut blocks[usize::from(STATUS_BLOCK.0) + 1..] {
-            block.direction = block.direction.opposite();
+        let mut plc = Self {
+            projects: Vec::new(),
+            bridge: device.settings.bridge.for_peer(0),
+            options,
+            blocks: vec![status_block()],
+            signals: Vec::new(),
+            budget: Budget { chosen_by_peer: false, ..device.budget() },
+        };
+        plc.add(device, "");
+        if let Some(behind) = device.device_behind().filter(|_| options.class == RtClass::Three) {
+            plc.add(&behind, &format!("{}.", behind.settings.station_name));
         }
-        for signal in signals.iter_mut().filter(|signal| signal.block != STATUS_BLOCK) {
-            signal.direction = signal.direction.opposite();
-        }
-        let budget = Budget { chosen_by_peer: false, ..device.budget() };
-        let catalog = Arc::clone(&device.catalog);
-        Self { device: device.settings.clone(), catalog, options, blocks, signals, budget }
+        plc.signals.extend(status_signals());
+        plc
+    }
+
+    /// Takes the other ends of a device's signals, into blocks after those that there are.
+    fn add(&mut self, device: &DeviceModel, prefix: &str) {
+        let first = usize::from(STATUS_BLOCK.0) + 1;
+        let shift = (self.blocks.len() - first) as u16;
+        let moved = |block: BlockId| BlockId(block.0 + shift);
+        let blocks = device.blocks().into_iter().skip(first);
+        self.blocks.extend(blocks.map(|it| Block { direction: it.direction.opposite(), ..it }));
+        let signals = device.signals().iter().filter(|signal| signal.block != STATUS_BLOCK);
+        self.signals.extend(signals.map(|signal| Signal {
+            name: format!("{prefix}{}", signal.name),
+            direction: signal.direction.opposite(),
+            block: moved(signal.block),
+            ..signal.clone()
+        }));
+        let catalog = Arc::new(device.catalog.with_blocks(moved));
+        self.projects.push(Project { settings: device.settings.clone(), catalog });
     }
 }
 
@@ -48,10 +70,10 @@ impl NetworkModel for PlcModel {
     }
 
     fn wants_time_stamps(&self) -> bool {
-        self.device.bridge.sync.is_some()
+        self.bridge.sync.is_some()
     }
 
     fn start(&self, station: &Station) -> Result<Role, String> {
-        Ok(Controller::start(self.device.clone(), Arc::clone(&self.catalog), self.options, station))
+        Controller::start(&self.projects, &self.bridge, self.options, station)
     }
 }

@@ -5,8 +5,10 @@ use std::net::Ipv4Addr;
 use std::time::Duration;
 
 use super::bridge::BridgeSettings;
+use super::isochronous::{Class3Settings, Limits};
 use super::layout::{MAX_SLOT, Pin};
 use super::parameters::Parameters;
+use super::ptcp::SyncSettings;
 use super::state::status_signals;
 use super::station_name;
 use super::wire::cyclic::{MAX_DATA_LEN, TICK};
@@ -18,6 +20,8 @@ const DEFAULT_VENDOR_ID: u16 = 0xFFFE;
 const DEFAULT_DEVICE_ID: u16 = 0x0001;
 const CYCLES: std::ops::RangeInclusive<Duration> =
     Duration::from_micros(250)..=Duration::from_millis(512);
+/// Up to the slowest send clock with the greatest reduction ratio.
+const CLASS_3_CYCLES: std::ops::RangeInclusive<Duration> = TICK..=Duration::from_millis(64);
 
 #[derive(Clone, Debug)]
 pub struct DeviceSettings {
@@ -44,7 +48,9 @@ impl DeviceSettings {
         let id = |key| section.optional(key).and_then(|item| item.integer(1..=u16::MAX));
         let name =
             section.required("station_name", "\"cyclegate\"").and_then(|item| read_name(&item));
-        let min_cycle = section.optional("min_cycle").and_then(|item| item.duration(CYCLES));
+        let bridge = read_bridge(section, ports);
+        let cycles = if bridge.class3.is_some() { CLASS_3_CYCLES } else { CYCLES };
+        let min_cycle = section.optional("min_cycle").and_then(|item| item.duration(cycles));
         let ticks =
             min_cycle.unwrap_or(Duration::from_millis(1)).as_nanos().div_ceil(TICK.as_nanos());
         Self {
@@ -54,13 +60,30 @@ impl DeviceSettings {
             device_id: id("device_id").unwrap_or(DEFAULT_DEVICE_ID),
             parameters: Parameters::default(),
             min_ticks: (ticks as u16).next_power_of_two(),
-            bridge: BridgeSettings::read(section, ports),
+            bridge,
         }
     }
 
     pub fn min_cycle(&self) -> Duration {
         TICK * u32::from(self.min_ticks)
     }
+
+    pub fn class3_limits(&self) -> Option<Limits> {
+        let Class3Settings { bridge_delay, .. } = self.bridge.class3?;
+        Some(Limits { ports: self.bridge.ports, bridge_delay })
+    }
+}
+
+/// Class 3 makes a device a sync slave.
+fn read_bridge(section: &Section<'_>, ports: usize) -> BridgeSettings {
+    let bridge = BridgeSettings::read(section, ports);
+    let Some(class3) = Class3Settings::read(section) else { return bridge };
+    let sync = bridge.sync.unwrap_or(SyncSettings::SLAVE);
+    if let Some(item) = section.optional("class3").filter(|_| sync.master.is_some()) {
+        let fix = "remove `role` from `ptcp`, and make the PLC the sync master";
+        item.reject::<()>("a class 3 device cannot be the sync master", fix);
+    }
+    BridgeSettings { class3: Some(class3), sync: Some(sync), ..bridge }
 }
 
 pub fn read_name<'a>(item: &Item<'a>) -> Option<&'a str> {

@@ -40,7 +40,7 @@ fn change_outputs(world: &mut World, change: impl Fn(&mut Vec<u8>) + 'static) {
 fn values_cross_in_both_classes_and_both_start_up_modes() {
     for (class, frame_id) in [(RtClass::One, 0xC000), (RtClass::Two, 0x8000)] {
         for advanced_start_up in [false, true] {
-            let options = ControllerOptions { class, advanced_start_up, data_hold_factor: None };
+            let options = ControllerOptions { class, advanced_start_up, ..Default::default() };
             let mut world = world_with_plc(&usual(), &usual(), options);
             world.run_until_ready();
             assert_values_cross(&mut world, Value::Integer(0x1234), Value::Integer(0xBEEF));

@@ -4,6 +4,7 @@
 //! egress reckons how long the wire stays busy, and hands frames over just before it is free.
 
 use std::collections::VecDeque;
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use super::cutter::{Cut, Cutting};
@@ -11,8 +12,9 @@ use super::periods::RedPeriods;
 use crate::net::DropReason;
 use crate::net::ethernet::{MIN_FRAME_LEN, WIRE_OVERHEAD, wire_time};
 use crate::port::Frame;
+use crate::profinet::isochronous::{MAX_FRAMES, MEGABITS};
 use crate::role::{CyclicContext, Timebase, Verdict};
-use crate::time::{Instant, nanos};
+use crate::time::Instant;
 
 /// Network control, then the tag's priorities 7, 6, 5, 4, 3, 0, and 2 with 1 (Annex H).
 const QUEUES: usize = 8;
@@ -20,12 +22,8 @@ const QUEUE_OF_PRIORITY: [usize; 8] = [6, 7, 7, 5, 4, 3, 2, 1];
 const NETWORK_CONTROL: usize = 0;
 /// For all the green queues together.
 const MAX_WAITING: usize = 192;
-const MAX_WAITING_RED: usize = 48;
 /// Enough to keep the wire full from one turn of the loop to the next.
 const LEAD: Duration = Duration::from_micros(20);
-const WAKE_UP_ALLOWANCE: Duration = Duration::from_nanos(500);
-/// Schedules are planned for this speed.
-const SCHEDULED_MEGABITS: u32 = 100;
 
 struct Waiting {
     frame: Frame,
@@ -37,6 +35,8 @@ struct Waiting {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct EgressCounts {
     pub fragments: u64,
+    /// Class 3 frames that could not leave in time.
+    pub late: u64,
 }
 
 /// How many octets a green frame may have now, and when that is more.
@@ -50,8 +50,8 @@ pub struct Egress {
     port: usize,
     queues: [VecDeque<Waiting>; QUEUES],
     waiting: usize,
-    /// By their time of leaving.
-    red: VecDeque<(Instant, Frame)>,
+    /// With their first and last time of leaving, by the first.
+    red: VecDeque<(RangeInclusive<Instant>, Frame)>,
     busy_until: Instant,
     /// With the longest green period.
     periods: Option<(RedPeriods, u64)>,
@@ -68,7 +68,7 @@ impl Egress {
             port,
             queues: std::array::from_fn(|_| VecDeque::with_capacity(MAX_WAITING)),
             waiting: 0,
-            red: VecDeque::with_capacity(MAX_WAITING_RED),
+            red: VecDeque::with_capacity(MAX_FRAMES),
             busy_until: Instant::default(),
             periods: None,
             cutting: Cutting::Off,
@@ -101,16 +101,22 @@ impl Egress {
         self.enqueue(NETWORK_CONTROL, Waiting { frame, tag: Some(tag), may_be_cut: false }, cx);
     }
 
-    /// Queues a class 3 frame, to leave at `due`.
-    pub fn push_red(&mut self, frame: Frame, due: Instant, cx: &mut CyclicContext<'_>) {
-        if self.red.len() == MAX_WAITING_RED {
+    /// Queues a class 3 frame, to leave at the start of `window`, or not at all after its end.
+    pub(super) fn push_red(
+        &mut self,
+        frame: Frame,
+        window: RangeInclusive<Instant>,
+        cx: &mut CyclicContext<'_>,
+    ) {
+        if self.red.len() == MAX_FRAMES {
             return cx.dispose(frame, Verdict::Drop(DropReason::QueueFull));
         }
-        self.red.insert(self.red.partition_point(|(other, _)| *other <= due), (due, frame));
+        let at = self.red.partition_point(|(other, _)| other.start() <= window.start());
+        self.red.insert(at, (window, frame));
     }
 
     /// They hold while the network has a timebase.
-    pub fn set_red_periods(&mut self, periods: Option<RedPeriods>) {
+    pub(super) fn set_red_periods(&mut self, periods: Option<RedPeriods>) {
         self.periods = periods.map(|periods| (periods.clone(), periods.longest_green()));
     }
 
@@ -160,9 +166,14 @@ impl Egress {
             return Instant::NEVER;
         }
         let timebase = timebase.filter(|_| self.periods.is_some());
-        let megabits = if timebase.is_some() { Some(SCHEDULED_MEGABITS) } else { link.megabits };
+        let megabits = if timebase.is_some() { Some(MEGABITS) } else { link.megabits };
         let now = cx.read_clock();
-        while let Some((_, frame)) = self.red.pop_front_if(|(due, _)| *due <= now) {
+        while let Some((window, frame)) = self.red.pop_front_if(|(it, _)| *it.start() <= now) {
+            if now > *window.end() {
+                self.counts.late += 1;
+                cx.dispose(frame, Verdict::Drop(DropReason::Late));
+                continue;
+            }
             self.occupy(frame.len(), now, megabits);
             cx.send_on(self.port, frame);
         }
@@ -182,7 +193,7 @@ impl Egress {
                 }
             }
         };
-        self.red.front().map_or(green_due, |(due, _)| green_due.min(*due))
+        self.red.front().map_or(green_due, |(window, _)| green_due.min(*window.start()))
     }
 
     #[inline]
@@ -218,7 +229,9 @@ impl Egress {
 
         let longest = self.cutting.longest_frame();
         let len = next.frame.len().max(MIN_FRAME_LEN);
-        let may_be_cut = next.may_be_cut && self.cutting != Cutting::Off;
+        // An advertisement is longer than the green period of a fast send clock.
+        let must_be_cut = queue == NETWORK_CONTROL && next.tag.is_none() && len > room.ever;
+        let may_be_cut = (next.may_be_cut || must_be_cut) && self.cutting != Cutting::Off;
         let fits_whole = |room: usize| len <= room && (len <= longest || !may_be_cut);
         let fits_cut = |room: usize| may_be_cut && Cut::can_begin(&next.frame, room.min(longest));
         let (whole, cut) = (fits_whole(room.now), fits_cut(room.now));
@@ -274,11 +287,10 @@ impl Egress {
             let time = timebase.network_time(start);
             let red = periods.next_after(time)?;
             let octets = |span: u64| {
-                let octets = span.saturating_mul(SCHEDULED_MEGABITS.into()) / 8000;
+                let octets = span.saturating_mul(MEGABITS.into()) / 8000;
                 (octets as usize).saturating_sub(WIRE_OVERHEAD)
             };
-            // The loop never wakes on the very nanosecond at which a green period begins.
-            let ever = octets(longest_green.saturating_sub(nanos(WAKE_UP_ALLOWANCE)));
+            let ever = octets(*longest_green);
             let now = octets(red.start.saturating_sub(time)).min(ever);
             Some(Room { now, ever, next_green: timebase.local_time(red.end) })
         };

@@ -3,16 +3,19 @@
 use std::net::Ipv4Addr;
 use std::time::Duration;
 
+use super::class3::Class3;
 use super::cutter::Cutting;
 use super::egress::EgressCounts;
 use super::neighbours::{Agent, TIME_TO_LIVE};
 use super::reassembly::ReassemblyCounts;
+use super::red::{Class3Port, RedCounts, Timetable};
 use super::switch::Switch;
 use super::{BridgeSettings, MAX_PORTS};
 use crate::net::{DropReason, EthernetFrame, MacAddress};
 use crate::port::LinkState;
 use crate::profinet::control::LogRation;
 use crate::profinet::cyclic::Engine;
+use crate::profinet::isochronous::{Class3Settings, Schedule};
 use crate::profinet::ptcp::{self, PtcpLink};
 use crate::profinet::wire::lldp::{Advertisement, SyncStatus, class3_status};
 use crate::ring::{Receiver, Sender, ring};
@@ -28,17 +31,23 @@ const DELAY_REFRESH: Duration = Duration::from_secs(1);
 #[derive(Clone, Copy, PartialEq)]
 pub(super) struct Command {
     pub cutting: [Cutting; MAX_PORTS],
+    pub class3: [Class3Port; MAX_PORTS],
     pub is_powered: bool,
 }
+
+/// With what replaces the timetable, if anything does.
+type Order = (Command, Option<Option<Box<Timetable>>>);
 
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) struct Counts {
     pub relayed: u64,
+    pub red: RedCounts,
     pub ports: [(EgressCounts, ReassemblyCounts); MAX_PORTS],
 }
 
 pub(super) struct Rings {
-    pub commands: Receiver<Command>,
+    pub commands: Receiver<Order>,
+    pub retired: Sender<Box<Timetable>>,
     pub counts: Sender<Counts>,
     pub wants_sync: bool,
 }
@@ -66,11 +75,14 @@ pub struct BridgeLink {
     pub ptcp: PtcpLink,
     mac: MacAddress,
     cutting: Cutting,
+    class3_settings: Option<Class3Settings>,
+    class3: Class3,
     agents: Vec<Agent>,
     links: [LinkState; MAX_PORTS],
     cable_delays: [Option<u32>; MAX_PORTS],
     next_delay_refresh: Instant,
-    commands: Sender<Command>,
+    commands: Sender<Order>,
+    retired: Receiver<Box<Timetable>>,
     sent: Command,
     count_ring: Receiver<Counts>,
     counts: Counts,
@@ -88,18 +100,30 @@ pub fn start(
     let port_macs: Vec<_> = (0..settings.ports).map(|port| port_mac(station.mac, port)).collect();
     let (ptcp, ptcp_link) = ptcp::start(settings.sync, station, &port_macs);
     let ((commands, commands_out), (counts_in, count_ring)) = (ring(4), ring(1));
-    let rings =
-        Rings { commands: commands_out, counts: counts_in, wants_sync: settings.sync.is_some() };
+    let (retired_in, retired) = ring(4);
+    let rings = Rings {
+        commands: commands_out,
+        retired: retired_in,
+        counts: counts_in,
+        wants_sync: settings.sync.is_some(),
+    };
     let link = BridgeLink {
         ptcp: ptcp_link,
         mac: station.mac,
         cutting: settings.cutting,
+        class3_settings: settings.class3,
+        class3: Class3::new(),
         agents: port_macs.iter().enumerate().map(|(port, mac)| Agent::new(port, *mac)).collect(),
         links: [LinkState::ASSUMED; MAX_PORTS],
         cable_delays: [None; MAX_PORTS],
         next_delay_refresh: Instant::default(),
         commands,
-        sent: Command { cutting: [Cutting::Off; MAX_PORTS], is_powered: true },
+        retired,
+        sent: Command {
+            cutting: [Cutting::Off; MAX_PORTS],
+            class3: Default::default(),
+            is_powered: true,
+        },
         count_ring,
         counts: Counts::default(),
         log: LogRation::default(),
@@ -135,6 +159,9 @@ impl BridgeLink {
         self.counts = self.count_ring.pop().unwrap_or(self.counts);
         self.links[..cx.links.len()].copy_from_slice(cx.links);
         self.refresh_cable_delays(cx.now);
+        self.judge_ports();
+        // Before the neighbours hear of it.
+        self.flush();
         let mut deadline = Instant::NEVER;
         for port in (0..self.agents.len()).filter(|_| self.is_powered && !self.is_withdrawn) {
             let own = self.advertisement(port, introduction);
@@ -142,6 +169,12 @@ impl BridgeLink {
         }
         self.flush();
         deadline
+    }
+
+    /// The schedule has passed its checks. It holds until the next, so that the devices further
+    /// out do not depend on this one's relation.
+    pub fn set_schedule(&mut self, schedule: Option<Schedule>) {
+        self.class3.set_schedule(schedule, self.class3_settings.and_then(|it| it.tolerance));
     }
 
     /// For a simulated station.
@@ -194,19 +227,19 @@ impl BridgeLink {
         let help = "Frames passed from one port to the other, outside class 3.";
         status.figures.push(Figure::new("frames_relayed_total", help, self.counts.relayed as f64));
         self.ptcp.describe(status);
+        if self.class3_settings.is_some() {
+            self.class3.describe(self.agents.len(), &self.counts, status);
+        }
     }
 
     fn facts(&self, port: usize) -> PortFacts<'_> {
-        let link = self.links[port];
+        let (link, cuts) = (self.links[port], self.class3.cutting(self.cutting) != Cutting::Off);
         PortFacts {
             name: format!("port-{:03}", port + 1),
             is_up: link.up,
             mau_type: mau_type(link),
-            class3_status: if self.cutting == Cutting::Off {
-                0
-            } else {
-                class3_status::FRAGMENTATION
-            },
+            class3_status: self.class3.ports()[port].state as u16
+                | if cuts { class3_status::FRAGMENTATION } else { 0 },
             cable_delay: self.cable_delays[port],
             neighbours: self.agents[port].neighbours().collect(),
         }
@@ -227,7 +260,7 @@ impl BridgeLink {
             sync: sync.is_enabled.then(|| SyncStatus {
                 master: sync.master,
                 domain: sync.domain,
-                ..SyncStatus::default()
+                ..self.class3.sync_status(port)
             }),
         }
     }
@@ -241,20 +274,36 @@ impl BridgeLink {
         }
     }
 
+    /// The station at the other end of a port's cable. Several are behind a switch.
+    fn only_neighbour(&self, port: usize) -> Option<&Advertisement> {
+        let mut neighbours = self.agents.get(port)?.neighbours();
+        neighbours.next().filter(|_| neighbours.next().is_none())
+    }
+
+    fn judge_ports(&mut self) {
+        for port in 0..self.agents.len() {
+            let Some(schedule) = &self.class3.schedule else { return };
+            let (neighbour, sync) = (self.only_neighbour(port), self.ptcp.report());
+            self.class3.judgements[port] =
+                Class3Port::judge(port, self.links[port], neighbour, schedule, &sync);
+        }
+    }
+
     fn flush(&mut self) {
+        while self.retired.pop().is_some() {}
         // A fragment means nothing to a neighbour that has not announced it, or behind a switch.
-        let cutting = std::array::from_fn(|port| {
-            let mut neighbours = self.agents.get(port).into_iter().flat_map(Agent::neighbours);
-            match (neighbours.next(), neighbours.next()) {
-                (Some(only), None) if only.class3_status & class3_status::FRAGMENTATION != 0 => {
-                    self.cutting
-                }
-                _ => Cutting::Off,
+        let cutting = std::array::from_fn(|port| match self.only_neighbour(port) {
+            Some(only) if only.class3_status & class3_status::FRAGMENTATION != 0 => {
+                self.class3.cutting(self.cutting)
             }
+            _ => Cutting::Off,
         });
-        let command = Command { cutting, is_powered: self.is_powered };
-        if command != self.sent && self.commands.push(command).is_ok() {
-            self.sent = command;
+        let command = Command { cutting, class3: self.class3.ports(), is_powered: self.is_powered };
+        if command != self.sent || self.class3.unsent.is_some() {
+            match self.commands.push((command, self.class3.unsent.take())) {
+                Ok(()) => self.sent = command,
+                Err((_, timetable)) => self.class3.unsent = timetable,
+            }
         }
     }
 }

@@ -2,17 +2,21 @@
 //! single port, and a relay is a bridge alone.
 
 mod addresses;
+mod class3;
 mod cutter;
 mod egress;
 mod link;
 mod neighbours;
 mod periods;
 mod reassembly;
+mod red;
 mod settings;
 mod switch;
 
+pub use cutter::Cutting;
 pub use egress::Egress;
 pub use link::{BridgeLink, Introduction, PortFacts, start};
+pub use periods::RedPeriods;
 pub use settings::BridgeSettings;
 
 pub const MAX_PORTS: usize = 2;

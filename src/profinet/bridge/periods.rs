@@ -2,28 +2,43 @@
 
 use std::ops::Range;
 
-/// The pattern repeats after this many cycles.
-pub const PHASES: usize = 16;
+use crate::profinet::wire::schedule::PHASES;
+
+/// Green frames keep this far from a red period, for the error of the clocks.
+const MARGIN: u64 = 1000;
+/// The loop never wakes on the very nanosecond at which a green period begins.
+const WAKE_UP_ALLOWANCE: u64 = 500;
 
 /// All times are nanoseconds of the network's clock.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct RedPeriods {
-    pub cycle: u32,
+    cycle: u64,
     /// Counted from the start of each cycle, and within it. A phase without one has an empty range.
-    pub phases: [Range<u32>; PHASES],
-    /// Green frames keep this far from a red period, for the error of the clocks.
-    pub margin: u32,
+    phases: [Range<u32>; PHASES],
 }
 
 impl RedPeriods {
+    /// What frames cannot use of a green period.
+    pub const SAFETY_MARGIN: u64 = 2 * MARGIN + WAKE_UP_ALLOWANCE;
+
+    /// The pattern is repeated as often as it takes.
+    pub fn new(cycle: u32, pattern: &[Range<u32>]) -> Self {
+        let phases = std::array::from_fn(|phase| pattern[phase % pattern.len()].clone());
+        Self { cycle: cycle.into(), phases }
+    }
+
+    /// Counted from the start of that cycle.
+    pub fn of_cycle(&self, number: u64) -> &Range<u32> {
+        &self.phases[number as usize % PHASES]
+    }
+
     /// The first red period, widened by the margin, that ends after `time`.
     pub fn next_after(&self, time: u64) -> Option<Range<u64>> {
-        let (cycle, margin) = (u64::from(self.cycle), u64::from(self.margin));
-        let first = time.saturating_sub(margin) / cycle;
+        let first = time.saturating_sub(MARGIN) / self.cycle;
         (first..=first + PHASES as u64 + 1).find_map(|number| {
-            let red = &self.phases[number as usize % PHASES];
-            let begin = (number * cycle + u64::from(red.start)).saturating_sub(margin);
-            let end = number * cycle + u64::from(red.end) + margin;
+            let red = self.of_cycle(number);
+            let begin = (number * self.cycle + u64::from(red.start)).saturating_sub(MARGIN);
+            let end = number * self.cycle + u64::from(red.end) + MARGIN;
             (!red.is_empty() && end > time).then_some(begin..end)
         })
     }
@@ -34,6 +49,6 @@ impl RedPeriods {
         let greens = reds
             .take(PHASES + 1)
             .filter_map(|red| Some(self.next_after(red.end)?.start.saturating_sub(red.end)));
-        greens.max().unwrap_or(u64::MAX)
+        greens.max().unwrap_or(u64::MAX).saturating_sub(WAKE_UP_ALLOWANCE)
     }
 }

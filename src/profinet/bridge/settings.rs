@@ -1,6 +1,7 @@
 //! The keys that every PROFINET role has.
 
 use super::cutter::Cutting;
+use crate::profinet::isochronous::Class3Settings;
 use crate::profinet::ptcp::SyncSettings;
 use crate::settings::Section;
 
@@ -10,6 +11,8 @@ pub struct BridgeSettings {
     pub sync: Option<SyncSettings>,
     /// It applies to each link whose other end announces fragmentation too.
     pub cutting: Cutting,
+    /// Only a role with a relation can be given a schedule.
+    pub class3: Option<Class3Settings>,
 }
 
 impl BridgeSettings {
@@ -21,15 +24,16 @@ impl BridgeSettings {
             ("static-256", Cutting::Static(256)),
         ];
         let cutting = section.optional("fragmentation").and_then(|item| item.choice(&choices));
-        Self { ports, sync: SyncSettings::read(section), cutting: cutting.unwrap_or_default() }
+        Self {
+            ports,
+            sync: SyncSettings::read(section),
+            cutting: cutting.unwrap_or_default(),
+            class3: None,
+        }
     }
 
     /// For the simulated station at the other end of this port's link.
     pub fn for_peer(&self, port: usize) -> Self {
-        Self {
-            ports: 1,
-            sync: self.sync.as_ref().map(|sync| sync.for_peer(port)),
-            cutting: self.cutting,
-        }
+        Self { ports: 1, sync: self.sync.as_ref().map(|sync| sync.for_peer(port)), ..*self }
     }
 }

@@ -7,12 +7,14 @@ use super::addresses::{LearntAddresses, is_filtered};
 use super::egress::Egress;
 use super::link::{Command, Counts, Rings};
 use super::reassembly::Reassembly;
+use super::red::RedRelay;
 use crate::net::ethernet::EthernetHeader;
 use crate::net::{DropReason, EthernetFrame, MacAddress};
 use crate::port::Frame;
 use crate::profinet::cyclic::Engine;
 use crate::profinet::ptcp::{self, Ptcp};
 use crate::profinet::state::{STATUS_BLOCK, State};
+use crate::profinet::wire::cyclic::RtClass;
 use crate::profinet::wire::{self, cyclic, fragment, lldp};
 use crate::role::{CyclicContext, CyclicRole, Verdict};
 use crate::time::Instant;
@@ -29,6 +31,7 @@ pub struct Switch {
     /// The station's own provider and consumer. A relay has none.
     engine: Option<Engine>,
     own_frames: VecDeque<Frame>,
+    red: RedRelay,
     ptcp: Ptcp,
     rings: Rings,
     relayed: u64,
@@ -79,6 +82,7 @@ impl Switch {
             learnt: LearntAddresses::new(),
             engine,
             own_frames: VecDeque::with_capacity(MAX_OWN_FRAMES),
+            red: RedRelay::new(mac),
             ptcp,
             rings,
             relayed: 0,
@@ -96,6 +100,12 @@ impl Switch {
             // It has been round a loop (4.12.1).
             _ if header.source == self.mac => {
                 cx.dispose(frame, Verdict::Drop(DropReason::Unexpected))
+            }
+            Some(id) if RtClass::Three.frame_ids().contains(&id) && self.red.has_timetable() => {
+                match &mut self.engine {
+                    Some(engine) => self.red.take(frame, id, engine, &mut self.ports, cx),
+                    None => cx.dispose(frame, Verdict::Drop(DropReason::Unsupported)),
+                }
             }
             Some(ptcp::ANNOUNCE_FRAME_ID) => {
                 if let Some(copy) = cx.duplicate(&frame) {
@@ -203,7 +213,16 @@ impl Switch {
     }
 
     fn take_commands(&mut self, cx: &mut CyclicContext<'_>) {
-        while let Some(Command { cutting, is_powered }) = self.rings.commands.pop() {
+        // A timetable must not be freed here, so a command waits until it can go back.
+        while !self.rings.commands.is_empty()
+            && self.rings.retired.free_slots() > 0
+            && let Some((command, timetable)) = self.rings.commands.pop()
+        {
+            let Command { cutting, class3, is_powered } = command;
+            if let Some(old) = timetable.and_then(|new| self.red.replace_timetable(new)) {
+                let _ = self.rings.retired.push(old);
+            }
+            self.red.set_ports(class3, &mut self.ports);
             self.ports.iter_mut().zip(cutting).for_each(|(port, cutting)| port.cutting = cutting);
             if std::mem::replace(&mut self.is_powered, is_powered) && !is_powered {
                 self.ptcp.forget();
@@ -229,6 +248,7 @@ impl Switch {
             let mut deadline = self.ptcp.poll(&mut self.ports, cx);
             let (timebase, mut has_timed) = (self.ptcp.timebase(), false);
             cx.publish_timebase(timebase);
+            deadline = deadline.min(self.run_class3(cx));
             for port in &mut self.ports {
                 let before_timed = |frame: &mut Frame, tag, departure| {
                     has_timed = true;
@@ -242,9 +262,21 @@ impl Switch {
         }
     }
 
+    #[inline]
+    fn run_class3(&mut self, cx: &mut CyclicContext<'_>) -> Instant {
+        let Some(engine) = self.engine.as_mut().filter(|_| self.red.has_timetable()) else {
+            return Instant::NEVER;
+        };
+        self.red.set_time(cx.timebase().map(|time| (time, self.ptcp.window(cx))), engine, cx);
+        let deadline = self.red.poll(engine, &mut self.ports, cx);
+        engine.tell_news(cx);
+        deadline
+    }
+
     fn tell(&mut self, cx: &mut CyclicContext<'_>) {
         if self.rings.counts.is_empty() {
-            let mut counts = Counts { relayed: self.relayed, ..Counts::default() };
+            let mut counts =
+                Counts { relayed: self.relayed, red: self.red.counts, ..Counts::default() };
             for (port, (egress, reassembly)) in
                 self.ports.iter().zip(&self.reassemblies).enumerate()
             {
@@ -309,6 +341,7 @@ impl CyclicRole for Switch {
             deadline = deadline.min(self.send(cx));
         } else {
             cx.publish_timebase(None);
+            self.run_class3(cx);
         }
         self.tell(cx);
         deadline

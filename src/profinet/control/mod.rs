@@ -8,6 +8,6 @@ mod history;
 mod random;
 mod rpc;
 
-pub use controller::{Controller, ControllerOptions};
+pub use controller::{Controller, ControllerOptions, Project};
 pub use device::Device;
 pub use history::LogRation;

@@ -2,23 +2,62 @@
 
 use std::time::Duration;
 
-use super::Reception;
-use crate::net::DropReason;
+use super::latch::Latch;
+use super::{Address, Reception};
+use crate::net::{DropReason, MacAddress};
 use crate::profinet::catalog::Extent;
 use crate::profinet::wire::connect::Iocr;
-use crate::profinet::wire::cyclic::{data_status, ioxs, is_newer};
+use crate::profinet::wire::cyclic::{REDUNDANT_FRAME_IDS, data_status, ioxs, is_newer};
 use crate::role::CyclicContext;
 use crate::signal::NetworkSignals;
 use crate::time::Instant;
+
+/// The data of a frame, or of one subframe.
+#[derive(Clone, Copy)]
+pub struct Delivery<'a> {
+    pub to: Address,
+    /// Where it must be the relation's other end.
+    pub source: Option<MacAddress>,
+    pub data: &'a [u8],
+    pub counter: u16,
+    pub status: u8,
+}
+
+impl<'a> Delivery<'a> {
+    /// Takes what follows the frame ID.
+    #[inline]
+    pub fn parse(
+        to: Address,
+        source: Option<MacAddress>,
+        pdu: &'a [u8],
+    ) -> Result<Self, DropReason> {
+        match pdu.split_last_chunk() {
+            Some((data, &[high, low, status, 0])) => {
+                Ok(Self { to, source, data, counter: u16::from_be_bytes([high, low]), status })
+            }
+            Some(_) => Err(DropReason::Malformed),
+            None => Err(DropReason::WrongLayout),
+        }
+    }
+}
 
 /// One submodule's data in the frame. Its IOPS follows.
 pub struct Consumed {
     pub extent: Extent,
     pub offset: usize,
+    pub latch: Option<Latch>,
+}
+
+impl Consumed {
+    /// A fault does not wait for the moment of the outputs.
+    #[inline]
+    fn spoil(&mut self, signals: &mut NetworkSignals<'_>) {
+        self.latch.iter_mut().for_each(|latch| latch.is_loaded = false);
+        signals.spoil(self.extent.block);
+    }
 }
 
 pub struct Consumer {
-    frame_id: u16,
     data_len: usize,
     items: Vec<Consumed>,
     patience: Duration,
@@ -28,10 +67,9 @@ pub struct Consumer {
 }
 
 impl Consumer {
-    pub fn new(iocr: &Iocr, frame_id: u16, items: Vec<Consumed>) -> Self {
+    pub fn new(iocr: &Iocr, data_len: usize, items: Vec<Consumed>) -> Self {
         Self {
-            frame_id,
-            data_len: usize::from(iocr.data_len),
+            data_len,
             items,
             // Table 184 expires within the cycle that follows the data hold time. The middle of it
             // spares a frame that ends that time a little late.
@@ -43,11 +81,6 @@ impl Consumer {
     }
 
     #[inline]
-    pub fn expects(&self, frame_id: u16) -> bool {
-        frame_id == self.frame_id && self.reception != Reception::Expired
-    }
-
-    #[inline]
     pub fn reception(&self) -> Reception {
         self.reception
     }
@@ -56,25 +89,25 @@ impl Consumer {
         self.expires
     }
 
-    /// Applies Tables 187 to 190 to what follows the frame ID.
+    /// Applies Tables 187 to 194.
     #[inline]
     pub fn consume(
         &mut self,
-        pdu: &[u8],
+        Delivery { to, data, counter, status, .. }: Delivery<'_>,
         consuming: bool,
         cx: &mut CyclicContext<'_>,
     ) -> Result<(), DropReason> {
-        let Some((data, &[counter_high, counter_low, status, transfer_status])) =
-            pdu.split_at_checked(self.data_len)
-        else {
+        if data.len() != self.data_len {
             return Err(DropReason::WrongLayout);
-        };
-        let counter = u16::from_be_bytes([counter_high, counter_low]);
+        }
+        if self.last_counter == Some(counter) && REDUNDANT_FRAME_IDS.contains(&to.frame_id) {
+            return Err(DropReason::Duplicate);
+        }
         if self.last_counter.is_some_and(|last| !is_newer(counter, last)) {
             return Err(DropReason::Stale);
         }
         let invalid = status & (data_status::VALID | data_status::PRIMARY) == data_status::PRIMARY;
-        if invalid || transfer_status != 0 {
+        if invalid {
             return Err(DropReason::Malformed);
         }
         self.last_counter = Some(counter);
@@ -87,12 +120,13 @@ impl Consumer {
             self.spoil(&mut cx.signals);
             return Ok(());
         }
-        for item in &self.items {
+        for item in &mut self.items {
             match data.get(item.offset..=item.offset + item.extent.len) {
-                Some([data @ .., iops]) if iops & ioxs::GOOD != 0 => {
-                    cx.signals.deliver(item.extent.block, data)
-                }
-                _ => cx.signals.spoil(item.extent.block),
+                Some([data @ .., iops]) if iops & ioxs::GOOD != 0 => match &mut item.latch {
+                    Some(latch) => latch.load(data, true),
+                    None => cx.signals.deliver(item.extent.block, data),
+                },
+                _ => item.spoil(&mut cx.signals),
             }
         }
         Ok(())
@@ -112,6 +146,27 @@ impl Consumer {
     }
 
     pub fn spoil(&mut self, signals: &mut NetworkSignals<'_>) {
-        self.items.iter().for_each(|item| signals.spoil(item.extent.block));
+        self.items.iter_mut().for_each(|item| item.spoil(signals));
+    }
+
+    /// The time is lost, and will perhaps be another. The data hold time runs on.
+    pub fn interrupt(&mut self, signals: &mut NetworkSignals<'_>) {
+        if self.reception != Reception::Expired {
+            (self.reception, self.last_counter) = (Reception::NothingYet, None);
+            self.spoil(signals);
+        }
+    }
+
+    /// Applies the outputs whose moment has come, and gives the next moment.
+    pub fn keep_moments(&mut self, time: u64, signals: &mut NetworkSignals<'_>) -> u64 {
+        let keep = |Consumed { latch, extent, .. }: &mut Consumed| {
+            let latch = latch.as_mut()?;
+            let (has_come, next) = latch.advance(time);
+            if has_come && std::mem::take(&mut latch.is_loaded) {
+                signals.deliver(extent.block, &latch.data);
+            }
+            Some(next)
+        };
+        self.items.iter_mut().filter_map(keep).fold(u64::MAX, u64::min)
     }
 }

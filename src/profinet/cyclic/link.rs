@@ -1,9 +1,9 @@
 //! The rings between a role's two halves. Both sides send states, not steps, so a full ring only
 //! delays them.
 
-use super::{Engine, Plan, Reception};
-use crate::net::MacAddress;
+use super::{Plan, Reception};
 use crate::profinet::state::State;
+use crate::profinet::wire::cyclic::data_status;
 use crate::ring::{Receiver, Sender, ring};
 
 const COMMANDS: usize = 8;
@@ -25,6 +25,13 @@ pub struct Mode {
 }
 
 impl Mode {
+    #[inline]
+    pub(super) fn data_status(&self) -> u8 {
+        let run = if self.stopped { 0 } else { data_status::RUN };
+        let sound = if self.has_problem { 0 } else { data_status::NO_PROBLEM };
+        data_status::PRIMARY | data_status::VALID | sound | run
+    }
+
     pub(super) fn state(&self, reception: Option<Reception>) -> State {
         match reception {
             None | Some(Reception::Expired) => self.idle,
@@ -77,7 +84,7 @@ pub struct Link {
     report: Option<Report>,
 }
 
-pub fn link(mac: MacAddress, idle: State) -> (Engine, Link) {
+pub(super) fn link(idle: State) -> (Rings, Link) {
     let (commands, commands_out) = ring(COMMANDS);
     let (events_in, events) = ring(EVENTS);
     let (retired_in, retired) = ring(COMMANDS);
@@ -93,7 +100,7 @@ pub fn link(mac: MacAddress, idle: State) -> (Engine, Link) {
         plans_opened: 0,
         report: None,
     };
-    (Engine::new(mac, rings, mode), link)
+    (rings, link)
 }
 
 impl Link {

@@ -1,127 +1,111 @@
-//! The data plane's half of both roles: one provider and one consumer, and the sorting of frames.
+//! The data plane's half of both roles: a channel for each relation, and the sorting of frames.
 
+mod channel;
 mod consumer;
+mod latch;
 mod link;
 mod plan;
 mod provider;
 
-pub use link::{Link, link};
-pub use plan::{Plan, Side};
+pub use consumer::Delivery;
+pub use link::Link;
+pub use plan::{Address, Plan, Side};
 
-use super::state::{STATUS_BLOCK, State};
+use super::state::State;
 use super::wire::{self, alarm, cyclic, dcp};
 use crate::net::ip::{BROADCAST, ETHERTYPE_ARP, ETHERTYPE_IPV4};
 use crate::net::{DropReason, EthernetFrame, MacAddress};
 use crate::role::{CyclicContext, CyclicRole, Verdict};
+use crate::signal::{BlockId, NetworkSignals};
 use crate::time::Instant;
-use link::{Event, Mode, Report, Rings};
+use channel::Channel;
 
 pub struct Engine {
     mac: MacAddress,
-    rings: Rings,
-    mode: Mode,
-    plan: Option<Box<Plan>>,
-    /// What the control half was last told.
-    reported: Report,
-    /// What the status signals last showed.
-    shown: Option<State>,
-    /// The report or the state may have changed.
-    has_news: bool,
-    /// Until then, and without commands or news, a poll has nothing to do.
-    deadline: Instant,
+    channels: Vec<Channel>,
 }
 
 impl Engine {
-    fn new(mac: MacAddress, rings: Rings, mode: Mode) -> Self {
-        Self {
-            mac,
-            rings,
-            mode,
-            plan: None,
-            reported: Report::default(),
-            shown: None,
-            has_news: true,
-            deadline: Instant::NEVER,
-        }
+    pub fn new(mac: MacAddress) -> Self {
+        Self { mac, channels: Vec::new() }
+    }
+
+    /// Makes room for one relation at a time, and gives the control half's end of it.
+    pub fn link(&mut self, idle: State, status_block: Option<BlockId>) -> Link {
+        let (rings, link) = link::link(idle);
+        self.channels.push(Channel::new(rings, link.mode, status_block));
+        link
+    }
+
+    #[inline]
+    fn channel(&mut self, is_it: impl Fn(&Plan) -> bool) -> Option<&mut Channel> {
+        self.channels.iter_mut().find(|channel| channel.live_plan().is_some_and(&is_it))
     }
 
     #[inline]
     fn consume(
         &mut self,
-        frame: &EthernetFrame<'_>,
-        id: u16,
-        pdu: &[u8],
+        delivery: Delivery<'_>,
+        is_scheduled: bool,
         cx: &mut CyclicContext<'_>,
-    ) -> Verdict {
-        let Some(plan) = self.plan.as_mut().filter(|plan| plan.consumer.expects(id)) else {
-            return Verdict::Drop(DropReason::Unexpected);
-        };
-        if frame.header.source != plan.peer {
-            return Verdict::Drop(DropReason::WrongSource);
-        }
-        let before = plan.consumer.reception();
-        if let Err(reason) = plan.consumer.consume(pdu, self.mode.consuming, cx) {
-            return Verdict::Drop(reason);
-        }
-        if plan.consumer.reception() != before {
-            self.publish(cx);
-            self.has_news = true;
-        }
-        Verdict::Consumed
+    ) -> Result<(), DropReason> {
+        let channel =
+            self.channel(|plan| plan.received == delivery.to && plan.is_scheduled == is_scheduled);
+        channel.ok_or(DropReason::Unexpected)?.consume(delivery, cx)
     }
 
-    /// Keeps the ring's reserve for the peer, so that a flood cannot crowd out its calls.
+    /// Keeps the ring's reserve for the peers, so that a flood cannot crowd out their calls.
     fn to_control(&self, frame: &EthernetFrame<'_>) -> Verdict {
-        match &self.plan {
-            Some(plan) if plan.peer == frame.header.source => Verdict::ToControlUrgently,
-            _ => Verdict::ToControl,
-        }
+        let mut plans = self.channels.iter().flat_map(|channel| &channel.plan);
+        let is_peer = plans.any(|plan| plan.peer == frame.header.source);
+        if is_peer { Verdict::ToControlUrgently } else { Verdict::ToControl }
+    }
+}
+
+/// In class 3 the bridge keeps the time, and asks for data and brings it.
+impl Engine {
+    pub fn consume_planned(
+        &mut self,
+        delivery: Delivery<'_>,
+        cx: &mut CyclicContext<'_>,
+    ) -> Result<(), DropReason> {
+        self.consume(delivery, true, cx)
     }
 
-    fn take_commands(&mut self, cx: &mut CyclicContext<'_>) {
-        // A plan must not be freed here, so a command waits until its predecessor can go back.
-        while self.rings.retired.free_slots() > 0
-            && let Some(command) = self.rings.commands.pop()
-        {
-            self.mode = command.mode;
-            if let Some(plan) = command.plan
-                && let Some(mut old) = std::mem::replace(&mut self.plan, plan)
-            {
-                old.consumer.spoil(&mut cx.signals);
-                let _ = self.rings.retired.push(old);
-            }
-            self.has_news = true;
-        }
+    /// Gives the data's status, or `None` if no relation provides it.
+    pub fn provide_planned(
+        &mut self,
+        address: Address,
+        data: &mut [u8],
+        signals: &NetworkSignals<'_>,
+    ) -> Option<u8> {
+        let len = data.len();
+        self.channel(|plan| plan.sent == address && plan.provider.len() == len)?
+            .provide(data, signals)
     }
 
-    fn report(&self) -> Report {
-        self.plan.as_ref().map_or_else(Report::default, |plan| Report {
-            plan: plan.id,
-            reception: plan.consumer.reception(),
-            has_provided: plan.provider.has_provided(),
-        })
+    /// The other end of the first relation that has a part in this frame.
+    pub fn planned_peer(&mut self, frame_id: u16) -> Option<MacAddress> {
+        let channel = self.channel(|plan| plan.sent.frame_id == cyclic::first_of_pair(frame_id))?;
+        channel.live_plan().map(|plan| plan.peer)
     }
 
-    /// The status signals change in the same instant as the data that they describe.
-    fn publish(&mut self, cx: &mut CyclicContext<'_>) {
-        let state = self.mode.state(self.plan.is_some().then(|| self.report().reception));
-        if self.shown.replace(state) != Some(state) {
-            cx.signals.deliver(STATUS_BLOCK, &state.status_block());
-        }
+    /// Takes inputs and applies outputs whose moment has come, and gives the next moment. Both are
+    /// times of the network's clock.
+    #[inline]
+    pub fn keep_moments(&mut self, time: u64, cx: &mut CyclicContext<'_>) -> u64 {
+        let plans = self.channels.iter_mut().flat_map(|channel| &mut channel.plan);
+        plans.map(|plan| plan.keep_moments(time, &mut cx.signals)).fold(u64::MAX, u64::min)
     }
 
-    /// Whatever finds no room in the ring is told on a later turn.
-    fn tell_news(&mut self, cx: &mut CyclicContext<'_>) {
-        self.publish(cx);
-        let (report, events) = (self.report(), &self.rings.events);
-        if report != self.reported && events.push(Event::Report(report)).is_ok() {
-            self.reported = report;
-        }
-        let tell_return =
-            |submodule| events.push(Event::Returned { plan: report.plan, submodule }).is_ok();
-        let all_told =
-            self.plan.as_mut().is_none_or(|plan| plan.provider.tell_returns(tell_return));
-        self.has_news = report != self.reported || !all_told;
+    /// Without the synchronised time, class 3 data is bad.
+    pub fn lose_time(&mut self, cx: &mut CyclicContext<'_>) {
+        self.channels.iter_mut().for_each(|channel| channel.lose_time(cx));
+    }
+
+    #[inline]
+    pub fn tell_news(&mut self, cx: &mut CyclicContext<'_>) {
+        self.channels.iter_mut().for_each(|channel| channel.tell_news(cx));
     }
 }
 
@@ -139,7 +123,9 @@ impl CyclicRole for Engine {
         match frame.header.ethertype {
             wire::ETHERTYPE => match wire::split_frame_id(frame.payload) {
                 Ok((id, pdu)) if cyclic::FRAME_IDS.contains(&id) => {
-                    self.consume(frame, id, pdu, cx)
+                    Delivery::parse(Address::new(id, 0), Some(frame.header.source), pdu)
+                        .and_then(|delivery| self.consume(delivery, false, cx))
+                        .map_or_else(Verdict::Drop, |()| Verdict::Consumed)
                 }
                 Ok((alarm::HIGH_FRAME_ID | alarm::LOW_FRAME_ID, _)) => self.to_control(frame),
                 Ok((id, _)) if dcp::FRAME_IDS.contains(&id) => Verdict::ToControl,
@@ -152,22 +138,7 @@ impl CyclicRole for Engine {
     }
 
     fn poll(&mut self, cx: &mut CyclicContext<'_>) -> Instant {
-        if cx.now < self.deadline && !self.has_news && self.rings.commands.is_empty() {
-            return self.deadline;
-        }
-        self.take_commands(cx);
-        self.deadline = Instant::NEVER;
-        if let Some(plan) = &mut self.plan {
-            self.has_news |= plan.consumer.watch(self.mode.consuming, cx);
-            if plan.consumer.reception() != Reception::Expired {
-                self.has_news |= plan.provider.provide(self.mode, cx);
-                self.deadline = plan.provider.deadline().min(plan.consumer.deadline());
-            }
-        }
-        if self.has_news {
-            self.tell_news(cx);
-        }
-        self.deadline
+        self.channels.iter_mut().map(|channel| channel.poll(cx)).fold(Instant::NEVER, Instant::min)
     }
 }
 

@@ -2,12 +2,13 @@
 
 use std::time::Duration;
 
-use super::Mode;
+use super::latch::Latch;
+use super::link::Mode;
 use crate::profinet::catalog::Extent;
 use crate::profinet::wire::connect::Iocr;
-use crate::profinet::wire::cyclic::{TRAILER_LEN, data_status, ioxs};
+use crate::profinet::wire::cyclic::{TRAILER_LEN, ioxs, trailer};
 use crate::role::CyclicContext;
-use crate::signal::Validity;
+use crate::signal::{NetworkSignals, Validity};
 use crate::time::{Instant, nanos};
 
 /// One submodule's data and IOPS in the frame.
@@ -15,6 +16,7 @@ pub struct Provided {
     submodule: usize,
     extent: Extent,
     offset: usize,
+    latch: Option<Latch>,
     /// Its last IOPS was bad for want of a live source.
     was_bad: bool,
     /// It is good again, and the control half does not know yet.
@@ -22,8 +24,8 @@ pub struct Provided {
 }
 
 impl Provided {
-    pub fn new(submodule: usize, extent: Extent, offset: usize) -> Self {
-        Self { submodule, extent, offset, was_bad: false, has_returned: false }
+    pub fn new(submodule: usize, extent: Extent, offset: usize, latch: Option<Latch>) -> Self {
+        Self { submodule, extent, offset, latch, was_bad: false, has_returned: false }
     }
 
     pub fn iops_offset(&self) -> usize {
@@ -32,7 +34,9 @@ impl Provided {
 }
 
 pub struct Provider {
-    /// The whole frame, but for its data and trailer.
+    /// Up to the frame ID. A class 3 provider has none, as the bridge sends its frames.
+    header: Option<Vec<u8>>,
+    /// The relation's part of the frame's data, with bad statuses and no values.
     template: Vec<u8>,
     items: Vec<Provided>,
     /// The IOCS, and the IOPS of submodules without data: good once the start-up allows it.
@@ -47,8 +51,16 @@ pub struct Provider {
 }
 
 impl Provider {
-    pub fn new(iocr: &Iocr, template: Vec<u8>, items: Vec<Provided>, statuses: Vec<usize>) -> Self {
+    pub fn new(
+        iocr: &Iocr,
+        header: Option<Vec<u8>>,
+        template: Vec<u8>,
+        items: Vec<Provided>,
+        statuses: Vec<usize>,
+    ) -> Self {
         Self {
+            due: if header.is_some() { Instant::default() } else { Instant::NEVER },
+            header,
             template,
             items,
             statuses,
@@ -56,13 +68,16 @@ impl Provider {
             ticks: iocr.ticks() as u16,
             counter: 0,
             last_sent: None,
-            due: Instant::default(),
             has_provided: false,
         }
     }
 
     pub fn deadline(&self) -> Instant {
         self.due
+    }
+
+    pub fn len(&self) -> usize {
+        self.template.len()
     }
 
     pub fn has_provided(&self) -> bool {
@@ -76,35 +91,61 @@ impl Provider {
             return false;
         }
         self.advance(cx);
+        let mut has_news = false;
+        cx.send_with(|buffer, signals| {
+            let header = self.header.as_deref().unwrap_or_default();
+            let (start, end) = (header.len(), header.len() + self.len());
+            buffer[..start].copy_from_slice(header);
+            has_news = self.fill(&mut buffer[start..end], mode, signals);
+            buffer[end..][..TRAILER_LEN]
+                .copy_from_slice(&trailer(self.counter, mode.data_status()));
+            end + TRAILER_LEN
+        });
+        has_news
+    }
+
+    /// Writes the data with its statuses, and says whether there is news for the control half.
+    #[inline]
+    pub fn fill(&mut self, data: &mut [u8], mode: Mode, signals: &NetworkSignals<'_>) -> bool {
         let mut has_news = mode.providing && !self.has_provided;
         if has_news {
             self.has_provided = true;
             self.statuses.iter().for_each(|&offset| self.template[offset] = ioxs::GOOD);
         }
-        let run = if mode.stopped { 0 } else { data_status::RUN };
-        let sound = if mode.has_problem { 0 } else { data_status::NO_PROBLEM };
-        let status = data_status::PRIMARY | data_status::VALID | sound | run;
-        let [counter_high, counter_low] = self.counter.to_be_bytes();
-        cx.send_with(|buffer, signals| {
-            let len = self.template.len();
-            let frame = &mut buffer[..len];
-            frame.copy_from_slice(&self.template);
-            for item in &mut self.items {
-                let outgoing = signals.outgoing(item.extent.block);
-                frame[item.offset..item.iops_offset()].copy_from_slice(outgoing.data);
-                if mode.providing {
-                    let good = outgoing.validity == Validity::Good;
-                    frame[item.iops_offset()] =
-                        if good { ioxs::GOOD } else { ioxs::BAD_IN_SUBSLOT };
-                    item.has_returned |= good && item.was_bad;
-                    item.was_bad = !good;
-                    has_news |= item.has_returned;
-                }
+        data.copy_from_slice(&self.template);
+        for item in &mut self.items {
+            let outgoing = signals.outgoing(item.extent.block);
+            let (values, good) = match &item.latch {
+                Some(latch) => (&latch.data[..], latch.is_loaded),
+                None => (outgoing.data, outgoing.validity == Validity::Good),
+            };
+            data[item.offset..item.iops_offset()].copy_from_slice(values);
+            if mode.providing {
+                data[item.iops_offset()] = if good { ioxs::GOOD } else { ioxs::BAD_IN_SUBSLOT };
+                item.has_returned |= good && item.was_bad;
+                item.was_bad = !good;
+                has_news |= item.has_returned;
             }
-            frame[len - TRAILER_LEN..].copy_from_slice(&[counter_high, counter_low, status, 0]);
-            len
-        });
+        }
         has_news
+    }
+
+    /// Takes the inputs whose moment has come, and gives the next moment.
+    pub fn keep_moments(&mut self, time: u64, signals: &NetworkSignals<'_>) -> u64 {
+        let keep = |Provided { latch, extent, .. }: &mut Provided| {
+            let latch = latch.as_mut()?;
+            let (has_come, next) = latch.advance(time);
+            if has_come {
+                let outgoing = signals.outgoing(extent.block);
+                latch.load(outgoing.data, outgoing.validity == Validity::Good);
+            }
+            Some(next)
+        };
+        self.items.iter_mut().filter_map(keep).fold(u64::MAX, u64::min)
+    }
+
+    pub fn empty_latches(&mut self) {
+        self.items.iter_mut().flat_map(|item| &mut item.latch).for_each(|it| it.is_loaded = false);
     }
 
     /// Moves on to the cycle that `cx.now` lies in. Those that a stall swallowed are not made up

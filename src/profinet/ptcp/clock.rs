@@ -147,7 +147,7 @@ impl Clock {
         dispose(frame, outcome, cx);
     }
 
-    fn window(&self, stamps: Stamps) -> Duration {
+    pub fn window(&self, stamps: Stamps) -> Duration {
         let usual = if stamps == Stamps::Hardware { HARDWARE_WINDOW } else { SOFTWARE_WINDOW };
         self.settings.window.unwrap_or(usual)
     }

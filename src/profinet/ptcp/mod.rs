@@ -110,6 +110,11 @@ impl Ptcp {
         self.clock.as_ref()?.timebase()
     }
 
+    /// How far the synchronised time may be off.
+    pub fn window(&self, cx: &CyclicContext<'_>) -> Duration {
+        self.clock.as_ref().map_or(Duration::ZERO, |clock| clock.window(cx.stamps(0)))
+    }
+
     /// A simulated station has lost its power, and with it all that it had measured.
     pub fn forget(&mut self) {
         (self.clock, self.due) = (None, Instant::default());

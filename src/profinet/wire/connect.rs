@@ -1,10 +1,12 @@
 //! The Connect request. Parsing checks its structure; its values are for the device to judge.
 
+use std::ops::Range;
 use std::time::Duration;
 
 use super::codec::{Block, Reader, Truncated, Writer};
 use super::cyclic::TICK;
 use super::status::{CallError, Culprit, Fault, Service, Status};
+use super::subframe::{IrInfo, SubframePlace};
 use super::uuid::Uuid;
 use crate::net::MacAddress;
 
@@ -14,9 +16,12 @@ const ALARM_CR_BLOCK: u16 = 0x0103;
 const EXPECTED_SUBMODULE_BLOCK: u16 = 0x0104;
 const AR_RPC_BLOCK: u16 = 0x0107;
 const AR_VENDOR_BLOCK: u16 = 0x0108;
+const IR_INFO_BLOCK: u16 = 0x0109;
 
 /// The ARType of a controller's ordinary relation.
 pub const IO_CONTROLLER_AR: u16 = 1;
+/// The same with class 3.
+pub const CLASS_3_AR: u16 = 0x10;
 /// IOCRType, and also the direction in a data description.
 pub const INPUT: u16 = 1;
 pub const OUTPUT: u16 = 2;
@@ -55,6 +60,8 @@ pub struct ConnectRequest {
     pub rpc_port: Option<u16>,
     /// The structure identifier and API of each vendor block, which the response must repeat.
     pub vendor_blocks: Vec<(u16, u32)>,
+    /// Only a class 3 relation has one.
+    pub ir_info: Option<IrInfo>,
     /// The types of the blocks that were skipped. Later editions keep adding some.
     pub other_blocks: Vec<u16>,
 }
@@ -186,6 +193,22 @@ impl ConnectRequest {
         self.iocrs.iter().find(|iocr| iocr.kind == kind)
     }
 
+    /// Where a frame is packed, the part of it that belongs to this relation.
+    pub fn subframe_of(&self, iocr: &Iocr) -> Option<SubframePlace> {
+        let places = &self.ir_info.as_ref()?.subframes;
+        places.iter().find(|place| place.iocr_reference == iocr.reference).copied()
+    }
+
+    /// The octets of a frame's data that belong to this relation.
+    pub fn share_of(&self, iocr: &Iocr) -> Range<usize> {
+        self.subframe_of(iocr).map_or(
+            0..iocr.data_len.into(),
+            |SubframePlace { offset, shape, .. }| {
+                offset.into()..usize::from(offset) + usize::from(shape.len)
+            },
+        )
+    }
+
     pub fn parse(blocks: &[u8]) -> Result<Self, Fault> {
         let mut reader = Reader::new(blocks);
         let cut_short = |Truncated| {
@@ -203,6 +226,7 @@ impl ConnectRequest {
             modules: Vec::new(),
             rpc_port: None,
             vendor_blocks: Vec::new(),
+            ir_info: None,
             other_blocks: Vec::new(),
         };
         while !reader.is_empty() {
@@ -236,12 +260,13 @@ impl ConnectRequest {
                     body.bytes(body.rest().len()).map(|_| head)
                 })?)
             }
+            IR_INFO_BLOCK => self.ir_info = Some(whole(block, Culprit::IrInfoBlock, IrInfo::read)?),
             other => self.other_blocks.push(other),
         }
         Ok(())
     }
 
-    /// Writes the blocks that a controller of ours sends: the first four kinds.
+    /// Writes the blocks that a controller of ours sends.
     pub fn to_blocks(&self) -> Vec<u8> {
         let mut writer = Writer::default();
         writer.block(AR_BLOCK, |body| write_ar(body, &self.ar));
@@ -253,6 +278,9 @@ impl ConnectRequest {
         }
         for alarm_cr in &self.alarm_crs {
             writer.block(ALARM_CR_BLOCK, |body| write_alarm_cr(body, alarm_cr));
+        }
+        if let Some(info) = &self.ir_info {
+            writer.block(IR_INFO_BLOCK, |body| info.write(body));
         }
         writer.finish()
     }

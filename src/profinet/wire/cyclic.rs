@@ -3,6 +3,8 @@
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
+use crate::net::MacAddress;
+
 /// The unit of the cycle counter and the send clock.
 pub const TICK: Duration = Duration::from_nanos(31_250);
 /// Of one frame's data, IOPS and IOCS.
@@ -14,12 +16,18 @@ pub const TRAILER_LEN: usize = 4;
 pub const TAG: u16 = 0xC000;
 /// The frame IDs of all classes.
 pub const FRAME_IDS: RangeInclusive<u16> = 0x0100..=0xFBFF;
+/// Those of class 3 that come in pairs, for the two ways round a ring (MRPD).
+pub const REDUNDANT_FRAME_IDS: RangeInclusive<u16> = 0x0700..=0x0FFF;
+pub const CLASS_3_MULTICAST: MacAddress = MacAddress([0x01, 0x0E, 0xCF, 0, 0x01, 0x01]);
 
 pub mod data_status {
     pub const PRIMARY: u8 = 0x01;
     pub const VALID: u8 = 0x04;
     pub const RUN: u8 = 0x10;
     pub const NO_PROBLEM: u8 = 0x20;
+    /// Only a frame's subframes count, or a subframe stands in for a missing one.
+    pub const IGNORE: u8 = 0x80;
+    pub const RUNNING: u8 = PRIMARY | VALID | RUN | NO_PROBLEM;
 }
 
 /// IOPS and IOCS. A bad one says who found the fault.
@@ -30,24 +38,38 @@ pub mod ioxs {
     pub const BAD_IN_CONTROLLER: u8 = 0x60;
 }
 
-/// Unsynchronised, the two differ only in their frame IDs.
+/// Unsynchronised, the first two differ only in their frame IDs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum RtClass {
     One = 1,
     Two = 2,
+    Three = 3,
 }
 
 impl RtClass {
     pub fn from_code(code: u32) -> Option<Self> {
-        [Self::One, Self::Two].into_iter().find(|class| *class as u32 == code)
+        [Self::One, Self::Two, Self::Three].into_iter().find(|class| *class as u32 == code)
     }
 
     pub fn frame_ids(self) -> RangeInclusive<u16> {
         match self {
             Self::One => 0xC000..=0xF7FF,
             Self::Two => 0x8000..=0xBBFF,
+            Self::Three => 0x0100..=0x0FFF,
         }
     }
+}
+
+/// The ID by which both frames of a redundant pair are known.
+#[inline]
+pub fn first_of_pair(frame_id: u16) -> u16 {
+    if REDUNDANT_FRAME_IDS.contains(&frame_id) { frame_id & !1 } else { frame_id }
+}
+
+#[inline]
+pub fn trailer(counter: u16, data_status: u8) -> [u8; TRAILER_LEN] {
+    let ([high, low], transfer_status) = (counter.to_be_bytes(), 0);
+    [high, low, data_status, transfer_status]
 }
 
 /// 4.7.2.1.2: the last sixteenth of the counter's range lies in the past.

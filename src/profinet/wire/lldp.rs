@@ -13,6 +13,7 @@ pub const NEAREST_BRIDGE: MacAddress = MacAddress([0x01, 0x80, 0xC2, 0, 0, 0x0E]
 
 /// The bits of RTClass3_PortStatus.
 pub mod class3_status {
+    pub const STATE: u16 = 0x7;
     pub const FRAGMENTATION: u16 = 1 << 12;
 }
 

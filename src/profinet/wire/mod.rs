@@ -15,7 +15,10 @@ pub mod ptcp;
 pub mod record;
 pub mod record_outcome;
 pub mod rpc;
+pub mod schedule;
 pub mod status;
+pub mod subframe;
+pub mod sync_data;
 pub mod uuid;
 
 use crate::net::MacAddress;

@@ -10,15 +10,20 @@ const READ_REQUEST: u16 = 0x0009;
 const RESPONSE: u16 = 0x8000;
 
 pub mod index {
+    pub const SUBFRAME_DATA: u16 = 0x8020;
     pub const PORT_DATA_REAL: u16 = 0x802A;
     pub const PORT_DATA_CHECK: u16 = 0x802B;
+    pub const IR_DATA: u16 = 0x802C;
+    pub const SYNC_DATA: u16 = 0x802D;
     pub const PORT_DATA_ADJUST: u16 = 0x802F;
+    pub const ISOCHRONOUS_MODE_DATA: u16 = 0x8030;
     pub const INTERFACE_ADJUST: u16 = 0x8071;
     pub const INTERFACE_DATA_REAL: u16 = 0x8080;
     pub const IM0: u16 = 0xAFF0;
     pub const MODULE_DIFFERENCE: u16 = 0xE002;
     pub const MULTIPLE_WRITE: u16 = 0xE040;
     pub const API_DATA: u16 = 0xF821;
+    pub const PHYSICAL_DEVICE_DATA: u16 = 0xF831;
     pub const IM0_FILTER: u16 = 0xF840;
     pub const PHYSICAL_DEVICE_REAL: u16 = 0xF841;
     /// Read only to show that the controller is alive.
@@ -33,6 +38,7 @@ pub mod block_type {
     /// For submodules, modules and the device.
     pub const IM0_FILTERS: [u16; 3] = [0x0030, 0x0031, 0x0032];
     pub const PORT_DATA_CHECK: u16 = 0x0200;
+    pub const PHYSICAL_DEVICE_DATA: u16 = 0x0201;
     pub const PORT_DATA_ADJUST: u16 = 0x0202;
     pub const PORT_DATA_REAL: u16 = 0x020F;
     pub const INTERFACE_DATA_REAL: u16 = 0x0240;

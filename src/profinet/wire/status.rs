@@ -25,6 +25,7 @@ pub enum Culprit {
     AlarmCrBlock = 0x04,
     ArRpcBlock = 0x07,
     Record = 0x08,
+    IrInfoBlock = 0x09,
     ArVendorBlock = 0x0C,
     ControlBlock = 0x14,
     ApplicationReadyBlock = 0x16,

@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use super::terms::{self, ControllerOptions};
 use crate::net::{DropReason, MacAddress};
 use crate::profinet::catalog::Catalog;
 use crate::profinet::control::alarms::{self, AlarmChannel, AlarmEvent, Unacknowledged};
@@ -33,7 +32,8 @@ enum Phase {
 
 pub struct Connection {
     request: ConnectRequest,
-    options: ControllerOptions,
+    /// The Write request of the start-up.
+    parameters: Vec<u8>,
     pub client: Client,
     phase: Phase,
     alarms: Option<AlarmChannel>,
@@ -47,7 +47,7 @@ pub struct Connection {
 impl Connection {
     pub fn open(
         request: ConnectRequest,
-        options: ControllerOptions,
+        parameters: Vec<u8>,
         mut client: Client,
         endpoint: &Endpoint,
         cx: &mut ControlContext<'_>,
@@ -55,7 +55,7 @@ impl Connection {
         client.call(operation::CONNECT, &request.to_blocks(), endpoint, cx);
         Self {
             request,
-            options,
+            parameters,
             client,
             phase: Phase::Connecting,
             alarms: None,
@@ -87,12 +87,7 @@ impl Connection {
             Phase::Connecting => {
                 self.start_exchange(&blocks, catalog, link)
                     .ok_or_else(|| self.call_fault(CallFailure::Garbled))?;
-                self.client.call(
-                    operation::WRITE,
-                    &terms::parameters(self.request.ar.uuid, self.options),
-                    endpoint,
-                    cx,
-                );
+                self.client.call(operation::WRITE, &self.parameters, endpoint, cx);
                 self.phase = Phase::Writing;
             }
             Phase::Writing => {
@@ -102,8 +97,11 @@ impl Connection {
                     endpoint,
                     cx,
                 );
-                (self.phase, self.silence_deadline) =
-                    (Phase::EndingParameters, cx.now + SILENCE_TIMEOUT);
+                self.phase = Phase::EndingParameters;
+                // Class 3 frames wait until the device is synchronised.
+                if self.request.ir_info.is_none() {
+                    self.silence_deadline = cx.now + SILENCE_TIMEOUT;
+                }
             }
             _ if !confirms(&blocks, Command::PrmEnd, self.session()) => {
                 return Err(self.call_fault(CallFailure::Garbled));
@@ -118,7 +116,13 @@ impl Connection {
     fn start_exchange(&mut self, blocks: &[u8], catalog: &Catalog, link: &mut Link) -> Option<()> {
         let response = ConnectResponse::parse(blocks, &self.request)?;
         let terms = *self.request.alarm_crs.first()?;
-        link.open(Plan::new(Side::Controller, &self.request, &response, catalog)?);
+        link.open(Plan::new(
+            Side::Controller,
+            &self.request,
+            &response,
+            catalog,
+            &Default::default(),
+        )?);
         let own = alarms::Endpoint { mac: self.request.ar.mac, reference: terms.reference };
         let peer = alarms::Endpoint { mac: response.mac, reference: response.alarm_reference };
         self.alarms = Some(AlarmChannel::new(own, peer, terms, Status::OK));

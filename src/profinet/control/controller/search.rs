@@ -23,13 +23,14 @@ pub struct Found {
 }
 
 impl Found {
-    /// The first address of the device's subnet that is not known to be taken.
-    pub fn controller_address(&self) -> Option<IpSettings> {
+    /// The addresses of the device's subnet that are not known to be taken.
+    pub fn free_addresses(self) -> impl Iterator<Item = IpSettings> {
+        let prefix_len = self.ip.prefix_len().min(30);
         let subnet = (self.ip.address() & self.ip.netmask()).to_bits();
-        let hosts = (1..=3).map(|host| Ipv4Addr::from_bits(subnet + host));
-        let mut free =
-            hosts.filter(|&host| host != self.ip.address() && Some(host) != self.ip.gateway());
-        free.find_map(|host| IpSettings::new(host, self.ip.prefix_len().min(30), None).ok())
+        let hosts = (1..u32::MAX >> prefix_len).map(move |host| Ipv4Addr::from_bits(subnet | host));
+        hosts
+            .filter(move |&host| host != self.ip.address() && Some(host) != self.ip.gateway())
+            .map_while(move |host| IpSettings::new(host, prefix_len, None).ok())
     }
 }
 

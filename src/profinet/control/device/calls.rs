@@ -91,7 +91,9 @@ impl Device {
             self.relation.as_mut().filter(|relation| relation.phase == Phase::Parameters);
         let relation = relation.ok_or(Status::faulty(Service::Control, Culprit::DeviceState, 0))?;
         relation.note_activity(now);
-        (relation.phase, self.link.mode.providing) = (Phase::Providing, true);
+        self.start_class3(now)?;
+        self.relation.iter_mut().for_each(|relation| relation.phase = Phase::Providing);
+        self.link.mode.providing = true;
         Ok(session.response(Command::PrmEnd))
     }
 
@@ -123,6 +125,7 @@ impl Device {
             bridge: &self.bridge,
             relation: self.relation.as_ref(),
             diagnoses: &self.diagnoses,
+            class3: self.settings.bridge.class3.map(|_| &self.class3),
         };
         Ok(match records.read(&header) {
             Ok(data) => Step::Done(

@@ -45,7 +45,7 @@ impl Device {
     ) -> Result<Vec<u8>, Fault> {
         let fault = |error, cause| Fault::violation(Status::call(Service::Connect, error), cause);
         let request = ConnectRequest::parse(arguments.blocks)?;
-        checks::check(&request, self.settings.min_cycle())?;
+        checks::check(&request, &self.settings)?;
         let input_frame_id = frame_id(&request, INPUT, None);
         let response = ConnectResponse {
             mac: self.mac,
@@ -59,7 +59,7 @@ impl Device {
         if blocks.len() > arguments.room() {
             return Err(fault(CallError::OutOfMemory, "it leaves no room for the response"));
         }
-        let plan = Plan::new(Side::Device, &request, &response, &self.catalog);
+        let plan = Plan::new(Side::Device, &request, &response, &self.catalog, &Default::default());
         let plan =
             plan.ok_or_else(|| fault(CallError::OutOfProviders, "its frames cannot be laid out"))?;
         self.make_room(&request.ar, cx)?;
@@ -89,6 +89,7 @@ impl Device {
             );
             self.history.error(cx.now, words);
         }
+        self.class3 = Default::default();
         self.link.open(plan);
         self.relation = Some(relation);
         Ok(blocks)

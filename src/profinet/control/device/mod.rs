@@ -2,6 +2,7 @@
 
 mod calls;
 mod checks;
+mod class3;
 mod connect;
 mod diagnoses;
 mod discovery;
@@ -22,12 +23,14 @@ use super::rpc::{Arrival, Endpoint};
 use crate::net::{DropReason, EthernetFrame, MacAddress};
 use crate::profinet::bridge::{self, BridgeLink, Introduction};
 use crate::profinet::catalog::{Catalog, INTERFACE};
-use crate::profinet::cyclic::{Link, link};
+use crate::profinet::cyclic::{Engine, Link};
+use crate::profinet::isochronous::Class3Records;
 use crate::profinet::layout::CONTROLLER;
 use crate::profinet::settings::DeviceSettings;
-use crate::profinet::state::State;
+use crate::profinet::state::{STATUS_BLOCK, State};
 use crate::profinet::wire::alarm::Priority;
 use crate::profinet::wire::connect::OUTPUT;
+use crate::profinet::wire::cyclic::TICK;
 use crate::profinet::wire::record::index;
 use crate::profinet::wire::status::{AbortReason, Fault, Status};
 use crate::profinet::wire::{ETHERTYPE, dcp, lldp, split_frame_id};
@@ -52,6 +55,8 @@ pub struct Device {
     /// As the last controller set it up.
     name_in_port_id: bool,
     relation: Option<Relation>,
+    /// As the last controller wrote them.
+    class3: Class3Records,
     waiting_calls: Vec<WaitingCall>,
     caller: Caller,
     diagnoses: Diagnoses,
@@ -70,7 +75,8 @@ impl Device {
         station: &Station,
     ) -> Result<Role, String> {
         let identity = Identity::restore(&settings, station.stored.as_ref())?;
-        let (engine, link) = link(station.mac, identity.idle_state());
+        let mut engine = Engine::new(station.mac);
+        let link = engine.link(identity.idle_state(), Some(STATUS_BLOCK));
         let (switch, bridge) = bridge::start(&settings.bridge, station, Some(engine));
         let device = Self {
             mac: station.mac,
@@ -82,6 +88,7 @@ impl Device {
             bridge,
             name_in_port_id: false,
             relation: None,
+            class3: Class3Records::default(),
             waiting_calls: Vec::new(),
             caller: Caller::default(),
             diagnoses: Diagnoses::default(),
@@ -105,6 +112,9 @@ impl Device {
     fn note_failure(&mut self, fault: &Fault, now: Instant) {
         let Some(relation) = &self.relation else { return };
         let was_running = relation.phase == Phase::Data;
+        if relation.is_refused && !was_running {
+            return;
+        }
         let what = if was_running { "lost" } else { "could not start up with" };
         self.history.failure(
             now,
@@ -312,6 +322,10 @@ impl ControlRole for Device {
         if let Some(relation) = &self.relation {
             details.insert("controller", relation.controller());
             if let Some(iocr) = relation.request.iocr(OUTPUT) {
+                if relation.request.ir_info.is_some() {
+                    details
+                        .insert("send_clock", show_duration(TICK * iocr.send_clock_factor.into()));
+                }
                 details.insert("cycle", show_duration(iocr.cycle()));
                 details.insert("watchdog_time", show_duration(iocr.data_hold_time()));
             }

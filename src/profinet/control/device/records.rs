@@ -9,6 +9,7 @@ use crate::profinet::bridge::BridgeLink;
 use crate::profinet::catalog::{
     ACCESS_POINT_IDENT, ACCESS_POINT_SLOT, Catalog, INTERFACE, MAIN, port,
 };
+use crate::profinet::isochronous::Class3Records;
 use crate::profinet::product;
 use crate::profinet::wire::codec::{Reader, Writer};
 use crate::profinet::wire::connect_response::difference_block;
@@ -87,6 +88,7 @@ pub struct Records<'a> {
     pub bridge: &'a BridgeLink,
     pub relation: Option<&'a Relation>,
     pub diagnoses: &'a Diagnoses,
+    pub class3: Option<&'a Class3Records>,
 }
 
 impl Records<'_> {
@@ -146,6 +148,12 @@ impl Records<'_> {
                         physical::port(of_subslot(body, subslot), subslot, &facts)
                     })
                 })
+            }
+            index::PHYSICAL_DEVICE_DATA => {
+                self.class3.ok_or(RecordError::InvalidIndex)?.read_all(&mut record)
+            }
+            _ if Class3Records::name_of(header).is_some() => {
+                record.bytes(self.class3.ok_or(RecordError::InvalidIndex)?.read(header))
             }
             index if parameter_block(header).is_some() => {
                 let written = self

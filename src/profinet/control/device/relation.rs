@@ -39,6 +39,8 @@ pub struct Relation {
     /// How the modules that the controller expects differ from ours, in words.
     pub differences: Option<String>,
     pub phase: Phase,
+    /// The user has been told of a parameter that was refused.
+    pub is_refused: bool,
     pub alarms: AlarmChannel,
     /// The records that the controller wrote, by index. Only a few can be written.
     pub parameters: BTreeMap<(u16, u16), Vec<u8>>,
@@ -62,6 +64,7 @@ impl Relation {
             response,
             differences: None,
             phase: Phase::Parameters,
+            is_refused: false,
             alarms,
             parameters: BTreeMap::new(),
             reporter: Reporter::default(),
@@ -185,6 +188,7 @@ impl Relation {
     fn start_up_fault(&self) -> Fault {
         let awaited = match self.phase {
             Phase::Parameters => "end of parameters (PrmEnd)",
+            Phase::Providing if self.request.ir_info.is_some() => "sync or running class 3 port",
             Phase::Providing | Phase::Announced => "answer to ApplicationReady",
             Phase::AwaitingData | Phase::Data => "output frame",
         };

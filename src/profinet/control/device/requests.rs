@@ -116,6 +116,10 @@ impl Device {
         cx: &mut ControlContext<'_>,
     ) -> Step {
         while let Some((header, data)) = writes.remaining.pop_front() {
+            if let Some(status) = self.write_class3(&header, &data, cx.now) {
+                writes.note((status, header.write_response(status)));
+                continue;
+            }
             let written = match &mut self.relation {
                 Some(relation) => records::write(relation, &self.catalog, &header, &data),
                 None => Err(RecordError::StateConflict),

@@ -1,12 +1,16 @@
 //! The checks of a Connect request (5.2.27.2). Each failure names its field by number.
 
+mod class3;
+
 use std::collections::{HashMap, HashSet};
+use std::ops::Range;
 use std::time::Duration;
 
+use crate::profinet::settings::DeviceSettings;
 use crate::profinet::station_name;
 use crate::profinet::wire::ETHERTYPE;
 use crate::profinet::wire::connect::{
-    ANY_FRAME_ID, AlarmCr, Ar, BEST_EFFORT_OFFSET, ConnectRequest, ExpectedModule,
+    ANY_FRAME_ID, AlarmCr, Ar, BEST_EFFORT_OFFSET, CLASS_3_AR, ConnectRequest, ExpectedModule,
     ExpectedSubmodule, INPUT, IO_CONTROLLER_AR, Iocr, OUTPUT, ar_properties, faulty,
     submodule_properties,
 };
@@ -21,16 +25,26 @@ const USE_OUR_GSDML: &str = "configure the PLC with the GSDML that `cyclegate ex
 /// By slot and subslot.
 type Expected<'a> = HashMap<(u16, u16), &'a ExpectedSubmodule>;
 
-pub fn check(request: &ConnectRequest, min_cycle: Duration) -> Result<(), Fault> {
+pub fn check(request: &ConnectRequest, settings: &DeviceSettings) -> Result<(), Fault> {
+    let is_class_3 = request.ar.kind == CLASS_3_AR;
+    Rules(Culprit::ArBlock).support(
+        !is_class_3 || settings.bridge.class3.is_some(),
+        4,
+        "it asks for IRT, which is turned off",
+        "add `class3 = {}` to the network and export the GSDML again, or set the device to RT",
+    )?;
     check_ar(&request.ar)?;
-    request.iocrs.iter().try_for_each(check_frame)?;
+    request.iocrs.iter().try_for_each(|iocr| check_frame(iocr, is_class_3))?;
     check_block_counts(request)?;
-    request.iocrs.iter().try_for_each(|iocr| check_timing(iocr, min_cycle))?;
+    request.iocrs.iter().try_for_each(|iocr| check_timing(iocr, settings.min_cycle()))?;
+    if is_class_3 {
+        class3::check(request)?;
+    }
     request.alarm_crs.iter().try_for_each(check_alarm_cr)?;
     let expected = check_modules(request)?;
     let mut used = HashSet::new();
     for iocr in &request.iocrs {
-        used.extend(check_placements(iocr, &expected)?);
+        used.extend(check_placements(iocr, request.share_of(iocr), &expected)?);
     }
     let modules = Rules(Culprit::ExpectedSubmoduleBlock);
     // The table wants every submodule in a frame, but real controllers leave out empty ones.
@@ -60,11 +74,11 @@ fn check_ar(ar: &Ar) -> Result<(), Fault> {
     use ar_properties::*;
     let rules = Rules(Culprit::ArBlock);
     let cause = format!(
-        "it asks for a relation of type {:#06x}, such as a supervisor's, IRT or a redundant one",
+        "it asks for a relation of type {:#06x}, such as a supervisor's or a redundant one",
         ar.kind
     );
-    let fix = "connect as a single IO controller with RT, and read records with implicit reads";
-    rules.support(ar.kind == IO_CONTROLLER_AR, 4, &cause, fix)?;
+    let fix = "connect as a single IO controller, and read records with implicit reads";
+    rules.support(matches!(ar.kind, IO_CONTROLLER_AR | CLASS_3_AR), 4, &cause, fix)?;
     rules.require(ar.uuid != Uuid::NIL, 5, "its ARUUID is nil")?;
     rules.require(!ar.mac.is_multicast(), 7, "its MAC address is a multicast address")?;
     rules.require(ar.object.is_object(), 8, "its object UUID is not one of PROFINET")?;
@@ -95,10 +109,10 @@ fn check_ar(ar: &Ar) -> Result<(), Fault> {
 
 fn check_block_counts(request: &ConnectRequest) -> Result<(), Fault> {
     let status = |error| Status::call(Service::Connect, error);
-    // A parameter server, multicast relations, IRT and system redundancy.
-    if let Some(kind) =
-        request.other_blocks.iter().find(|kind| matches!(kind, 0x0105 | 0x0106 | 0x0109 | 0x010A))
-    {
+    // A parameter server, multicast relations and system redundancy, or IRInfoBlock out of place.
+    let foreign = request.other_blocks.iter().find(|kind| matches!(kind, 0x0105 | 0x0106 | 0x010A));
+    let misplaced = request.ir_info.as_ref().filter(|_| request.ar.kind != CLASS_3_AR);
+    if let Some(kind) = foreign.or(misplaced.map(|_| &0x0109)) {
         let cause =
             format!("its block of type {kind:#06x} asks for a feature that this device lacks");
         return Err(Fault::new(status(CallError::UnknownBlocks), cause, USE_OUR_GSDML));
@@ -126,7 +140,7 @@ fn check_block_counts(request: &ConnectRequest) -> Result<(), Fault> {
     )
 }
 
-fn check_frame(iocr: &Iocr) -> Result<(), Fault> {
+fn check_frame(iocr: &Iocr, is_class_3: bool) -> Result<(), Fault> {
     let rules = Rules(Culprit::IocrBlock);
     rules.support(
         matches!(iocr.kind, INPUT | OUTPUT),
@@ -142,7 +156,7 @@ fn check_frame(iocr: &Iocr) -> Result<(), Fault> {
     )?;
     let cause = format!("it asks for real-time class {}", iocr.class_code());
     rules.support(
-        class.is_some(),
+        class.is_some_and(|class| (class == RtClass::Three) == is_class_3),
         7,
         &cause,
         "set the device to RT, not IRT or UDP, in the PLC's project",
@@ -158,13 +172,9 @@ fn check_frame(iocr: &Iocr) -> Result<(), Fault> {
         8,
         &format!("a frame has {len} octets of data, not 40 to 1440"),
     )?;
-    let is_ours_to_choose = iocr.kind == OUTPUT || iocr.frame_id == ANY_FRAME_ID;
+    let is_ours_to_choose = !is_class_3 && (iocr.kind == OUTPUT || iocr.frame_id == ANY_FRAME_ID);
     let suits_class = class.is_some_and(|class| class.frame_ids().contains(&iocr.frame_id));
-    rules.require(
-        is_ours_to_choose || suits_class,
-        9,
-        "the input frame's ID does not suit its class",
-    )?;
+    rules.require(is_ours_to_choose || suits_class, 9, "a frame's ID does not suit its class")?;
     rules.require(iocr.tag >> 13 == 6, 17, "a frame's priority is not 6")
 }
 
@@ -284,12 +294,16 @@ fn check_submodule(submodule: &ExpectedSubmodule) -> Result<(), Fault> {
     rules.require(described == kind.max(INPUT), 13, "a submodule's data does not suit its type")
 }
 
-/// Gives the submodules that have a part in this frame.
-fn check_placements(iocr: &Iocr, expected: &Expected<'_>) -> Result<HashSet<(u16, u16)>, Fault> {
+/// Gives the submodules that have a part in this frame, of whose data the relation has `share`.
+fn check_placements(
+    iocr: &Iocr,
+    share: Range<usize>,
+    expected: &Expected<'_>,
+) -> Result<HashSet<(u16, u16)>, Fault> {
     let rules = Rules(Culprit::IocrBlock);
     rules.require(!iocr.apis.is_empty(), 19, "a frame has no API")?;
     let slots: HashSet<u16> = expected.keys().map(|(slot, _)| *slot).collect();
-    let mut taken = vec![false; usize::from(iocr.data_len)];
+    let mut taken: Vec<bool> = (0..share.end).map(|at| at < share.start).collect();
     let mut placed = HashSet::new();
     for api in &iocr.apis {
         rules.require(
