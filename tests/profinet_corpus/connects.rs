@@ -12,13 +12,13 @@ use cyclegate::unstable::profinet::wire::uuid::Uuid;
 use crate::tool::Tool;
 use crate::{CORPUS, needs, tshark};
 
-fn captures() -> Vec<PathBuf> {
+pub fn captures() -> Vec<PathBuf> {
     let folder = needs::folder(CORPUS).unwrap().join("profinet/captures");
     std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect()
 }
 
 /// The blocks of each Connect, by the number of the frame that completes it. Only UDP is tshark's.
-fn connects(capture: &Path) -> BTreeMap<String, Vec<u8>> {
+pub fn connects(capture: &Path) -> BTreeMap<String, Vec<u8>> {
     let mut unfinished: HashMap<_, BTreeMap<u16, Vec<u8>>> = HashMap::new();
     let mut connects = BTreeMap::new();
     for frame in tshark::fields(capture, "udp && !icmp", &["frame.number", "udp.payload"]) {

@@ -1,5 +1,6 @@
 //! PROFINET against what others wrote: real controllers' captures, and Wireshark's decoder.
 
+mod class3;
 mod connects;
 mod decoding;
 #[path = "../support/needs.rs"]
@@ -27,6 +28,9 @@ fn main() {
             &corpus,
             connects::pass_the_checks,
         ),
+        trial("real_schedules_agree_with_tshark", &corpus, class3::real_schedules),
+        trial("real_class_3_connects_pass_the_checks", &corpus, class3::real_connects),
+        trial("tshark_reads_our_schedule", &tshark, class3::our_schedule),
         trial("tshark_reads_a_whole_life_of_a_connection", &tshark, decoding::whole_life),
         trial("tshark_reads_the_answers_to_a_tool", &tshark, decoding::answers_to_a_tool),
         trial("tshark_reads_a_station_in_a_line", &tshark, decoding::in_a_line),

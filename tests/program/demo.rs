@@ -50,7 +50,7 @@ fn without_root() {
 }
 
 /// The distinct values that the frames matching `filter` have in `fields`.
-fn distinct(capture: &Path, filter: &str, fields: &[&str]) -> BTreeSet<String> {
+pub fn distinct(capture: &Path, filter: &str, fields: &[&str]) -> BTreeSet<String> {
     let mut tshark =
         command("tshark", &["-n", "-T", "fields", "-E", "separator=/s", "-Y", filter, "-r"]);
     tshark.arg(capture).args(fields.iter().flat_map(|field| ["-e", field]));
@@ -58,7 +58,7 @@ fn distinct(capture: &Path, filter: &str, fields: &[&str]) -> BTreeSet<String> {
 }
 
 #[track_caller]
-fn expect(capture: &Path, filter: &str, fields: &[&str], rows: &[&str]) {
+pub fn expect(capture: &Path, filter: &str, fields: &[&str], rows: &[&str]) {
     let rows: BTreeSet<String> = rows.iter().map(|row| row.to_string()).collect();
     assert_eq!(distinct(capture, filter, fields), rows, "{filter}");
 }

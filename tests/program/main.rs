@@ -11,6 +11,7 @@ mod doctor;
 mod http;
 mod inspect;
 mod interop;
+mod isochronous;
 mod lldp;
 #[path = "../support/needs.rs"]
 mod needs;
@@ -45,6 +46,7 @@ fn main() {
         http::all,
         inspect::all,
         interop::all,
+        isochronous::all,
         lldp::all,
         operating::all,
         page::all,

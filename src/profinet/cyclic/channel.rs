@@ -69,7 +69,7 @@ impl Channel {
         Some(self.mode.data_status())
     }
 
-    pub fn lose_time(&mut self, cx: &mut CyclicContext<'_>) {
+    pub fn interrupt(&mut self, cx: &mut CyclicContext<'_>) {
         if let Some(plan) = self.plan.as_mut().filter(|plan| plan.is_scheduled) {
             plan.consumer.interrupt(&mut cx.signals);
             plan.provider.empty_latches();

@@ -149,7 +149,7 @@ impl Consumer {
         self.items.iter_mut().for_each(|item| item.spoil(signals));
     }
 
-    /// The time is lost, and will perhaps be another. The data hold time runs on.
+    /// The frames that follow may count in another time. The data hold time runs on.
     pub fn interrupt(&mut self, signals: &mut NetworkSignals<'_>) {
         if self.reception != Reception::Expired {
             (self.reception, self.last_counter) = (Reception::NothingYet, None);

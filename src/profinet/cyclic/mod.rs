@@ -98,9 +98,9 @@ impl Engine {
         plans.map(|plan| plan.keep_moments(time, &mut cx.signals)).fold(u64::MAX, u64::min)
     }
 
-    /// Without the synchronised time, class 3 data is bad.
-    pub fn lose_time(&mut self, cx: &mut CyclicContext<'_>) {
-        self.channels.iter_mut().for_each(|channel| channel.lose_time(cx));
+    /// Without the synchronised time or a running port, class 3 data is bad.
+    pub fn interrupt(&mut self, cx: &mut CyclicContext<'_>) {
+        self.channels.iter_mut().for_each(|channel| channel.interrupt(cx));
     }
 
     #[inline]

@@ -1,5 +1,6 @@
 //! Demos: scripts that drive simulated peers and check what reaches them through a gateway.
 
+mod isochronous;
 mod profinet_to_powerlink;
 mod three_networks;
 
@@ -34,6 +35,11 @@ pub const DEMOS: &[Demo] = &[
         name: "profinet-to-powerlink",
         toml: include_str!("profinet-to-powerlink.toml"),
         script: profinet_to_powerlink::script,
+    },
+    Demo {
+        name: "isochronous",
+        toml: include_str!("isochronous.toml"),
+        script: isochronous::script,
     },
 ];
 

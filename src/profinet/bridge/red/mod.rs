@@ -38,6 +38,8 @@ pub struct RedRelay {
     ports: [Class3Port; MAX_PORTS],
     /// While there is both a timetable and a synchronised time.
     clock: Option<CycleClock>,
+    /// The station's own data can come in.
+    is_fed: bool,
     pub counts: RedCounts,
 }
 
@@ -102,7 +104,12 @@ impl RedRelay {
         if std::mem::replace(&mut self.clock, clock).is_some() && clock.is_none() {
             table.departures.iter_mut().for_each(|departure| departure.next = None);
             table.packers.iter_mut().for_each(packer::Packer::forget);
-            engine.lose_time(cx);
+        }
+        let feeds =
+            |port: usize| table.own_entrances[port] && self.ports[port].state == PortState::Run;
+        let is_fed = clock.is_some() && (0..MAX_PORTS).any(feeds);
+        if std::mem::replace(&mut self.is_fed, is_fed) && !is_fed {
+            engine.interrupt(cx);
         }
     }
 

@@ -1,6 +1,7 @@
 //! A schedule in the form that the data plane keeps it in. Times are nanoseconds.
 
 use super::packer::Packer;
+use crate::profinet::bridge::MAX_PORTS;
 use crate::profinet::bridge::periods::RedPeriods;
 use crate::profinet::isochronous::{Schedule, cycle_of};
 use crate::profinet::wire::cyclic::first_of_pair;
@@ -14,6 +15,8 @@ pub struct Timetable {
     /// By port.
     pub(super) sending: Vec<RedPeriods>,
     pub(super) receiving: Vec<RedPeriods>,
+    /// The ports at which the data of the station's own relations comes in.
+    pub(super) own_entrances: [bool; MAX_PORTS],
     /// By ID.
     pub(super) arrivals: Vec<Arrival>,
     /// The frames that this station makes.
@@ -77,6 +80,7 @@ impl Timetable {
             is_unicast: schedule.data.addressing == Addressing::Unicast,
             sending: ports.clone().map(|port| RedPeriods::new(cycle, &port.sending)).collect(),
             receiving: ports.map(|port| RedPeriods::new(cycle, &port.receiving)).collect(),
+            own_entrances: [false; MAX_PORTS],
             arrivals: Vec::new(),
             departures: Vec::new(),
             packers: Vec::new(),
@@ -104,6 +108,8 @@ impl Timetable {
         if let Some(port) = first.entrance() {
             let onward = if travels_on { exits.next() } else { None };
             let (slot, is_local) = (Slot::of(first, port), first.goes_to(LOCAL));
+            let is_only_stored = packing.is_some_and(|it| !it.is_outbound && it.own != 0);
+            self.own_entrances[port] |= is_local && !is_only_stored;
             self.arrivals.push(Arrival { id, slot, is_local, onward, packer });
         }
         if first.entrance().is_none() || !travels_on {

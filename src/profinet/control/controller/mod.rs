@@ -26,7 +26,7 @@ use crate::profinet::wire::status::{CallError, Service, Status};
 use crate::profinet::wire::uuid::Uuid;
 use crate::profinet::wire::{ETHERTYPE, dcp, lldp, split_frame_id};
 use crate::role::{ControlContext, ControlRole, Disturbance, Role, RoleStatus, Station};
-use crate::service::{Request, Ticket};
+use crate::service::{Cause, Request, Ticket};
 use crate::time::Instant;
 use remote::{Remote, Shared};
 use search::Found;
@@ -43,7 +43,7 @@ pub struct Controller {
     station: Station,
     shared: Shared,
     bridge: BridgeLink,
-    /// Along the line. The first decides on the subnet, and has the status signals and requests.
+    /// Along the line. The first decides on the subnet, and has the status signals.
     devices: Vec<Remote>,
 }
 
@@ -179,13 +179,16 @@ impl ControlRole for Controller {
     }
 
     fn on_request(&mut self, ticket: Ticket, request: Request, cx: &mut ControlContext<'_>) {
-        let Remote { project, caller, .. } = &mut self.devices[0];
+        let Some(Remote { project, caller, .. }) = self.devices.get_mut(request.address.peer)
+        else {
+            return cx.answer(ticket, Err(Cause::Unreachable.into()));
+        };
         let offer = project.settings.parameters.offers.get(request.address.index, 0);
         caller.request(ticket, request, offer.map(|offer| offer.data_type), cx);
     }
 
     fn on_cancel(&mut self, ticket: Ticket, _: &mut ControlContext<'_>) {
-        self.devices[0].caller.cancel(ticket);
+        self.devices.iter_mut().for_each(|device| device.caller.cancel(ticket));
     }
 
     fn status(&self) -> RoleStatus {

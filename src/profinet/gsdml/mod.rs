@@ -1,5 +1,7 @@
 //! Writes the device's description for a PLC's engineering tool, in GSDML V2.3.
 
+mod class3;
+
 use quick_xml::Writer;
 use quick_xml::events::{BytesDecl, BytesEnd, BytesStart, BytesText, Event};
 
@@ -111,7 +113,7 @@ impl Document {
             });
             if layout.modules().next().is_some() {
                 document.element("ModuleList", &[], |document| {
-                    layout.modules().for_each(|module| document.module(module));
+                    layout.modules().for_each(|module| document.module(module, settings));
                 });
             }
             document.element("ChannelDiagList", &[], Self::diagnoses);
@@ -165,7 +167,7 @@ impl Document {
             // records are only described in words.
             let lines = [about.to_owned()].into_iter().chain(settings.parameters.in_words());
             let about = lines.collect::<Vec<_>>().join(". ");
-            document.submodule("DAP", name, &about, |document| document.empty("IOData", &[]));
+            document.submodule("DAP", name, &about, None, |document| document.empty("IOData", &[]));
             document.element("SystemDefinedSubmoduleList", &[], |document| {
                 document.interface_and_ports(settings)
             });
@@ -178,11 +180,15 @@ impl Document {
             ("SubslotNumber", &INTERFACE.0.to_string()),
             ("SubmoduleIdentNumber", &hex(INTERFACE.1)),
             ("TextId", &self.text_id("X1")),
-            // In a GSDML this covers both unsynchronised classes of the wire.
-            ("SupportedRT_Classes", "RT_CLASS_1"),
-            ("SupportedProtocols", "LLDP"),
         ];
+        let (classes, port_delays) = match settings.bridge.class3 {
+            Some(_) => (class3::INTERFACE_ATTRIBUTES, class3::PORT_ATTRIBUTES),
+            // In a GSDML this covers both unsynchronised classes of the wire.
+            None => (&[("SupportedRT_Classes", "RT_CLASS_1")][..], &[][..]),
+        };
+        let interface = [&interface, classes, &[("SupportedProtocols", "LLDP")]].concat();
         self.element("InterfaceSubmoduleItem", &interface, |document| {
+            document.class3_properties(settings);
             document.element(
                 "ApplicationRelations",
                 &[("StartupMode", "Legacy;Advanced")],
@@ -197,6 +203,7 @@ impl Document {
                         "TimingProperties",
                         &[("SendClock", &clocks), ("ReductionRatio", ratios)],
                     );
+                    document.class3_timing(settings);
                 },
             );
         });
@@ -208,7 +215,11 @@ impl Document {
                 ("SubmoduleIdentNumber", &hex(ident)),
                 ("MAUTypes", MAU_TYPES),
             ];
-            self.labelled("PortSubmoduleItem", &attributes, &format!("X1 P{number}"));
+            self.labelled(
+                "PortSubmoduleItem",
+                &[&attributes, port_delays].concat(),
+                &format!("X1 P{number}"),
+            );
         }
     }
 
@@ -265,6 +276,7 @@ impl Document {
         module_id: &str,
         name: &str,
         about: &str,
+        isochronous: Option<&DeviceSettings>,
         io_data: impl FnOnce(&mut Self),
     ) {
         let attributes =
@@ -273,11 +285,12 @@ impl Document {
             document.element("VirtualSubmoduleItem", &attributes, |document| {
                 io_data(document);
                 document.module_info(name, about);
+                isochronous.inspect(|settings| document.isochronous_mode(settings));
             });
         });
     }
 
-    fn module(&mut self, module: &Module) {
+    fn module(&mut self, module: &Module, settings: &DeviceSettings) {
         let (id, far_end) = (module_id(module), far_end_words(&module.far_end));
         let (element, way) = if module.direction == Direction::Outgoing {
             ("Input", "From")
@@ -291,7 +304,7 @@ impl Document {
             &[("ID", &id), ("ModuleIdentNumber", &hex(module.ident()))],
             |document| {
                 document.module_info(&name, &about);
-                document.submodule(&id, &name, &about, |document| {
+                document.submodule(&id, &name, &about, Some(settings), |document| {
                     document.element("IOData", &[], |document| {
                         let consistency = [("Consistency", "All items consistency")];
                         document
