@@ -2,6 +2,7 @@
 
 mod description;
 mod faults;
+mod options;
 mod refusals;
 mod rig;
 mod timing;

@@ -7,31 +7,12 @@ use cyclegate::unstable::profinet::wire::schedule::{Addressing, IrData};
 use cyclegate::unstable::profinet::wire::subframe::Packing;
 use cyclegate::unstable::profinet::wire::sync_data::{IsochronousMode, SyncData};
 use cyclegate::unstable::profinet::wire::uuid::Uuid;
-use cyclegate::unstable::sim::{Fate, World};
+use cyclegate::unstable::sim::World;
 
 use crate::rig::*;
 
 const ON_WRITE: &str = "0xDF80B800";
 const ON_PRM_END: &str = "0xDD813D00";
-
-/// Changes a block of the PLC's calls to the gateway.
-fn tampered(
-    options: ControllerOptions,
-    kind: BlockKind,
-    mut change: impl FnMut(&mut [u8]) + 'static,
-) -> World {
-    let mut world = line_for("class3 = {}", "class3 = {}", options);
-    let gateway = world.gateway.mac("line").0;
-    world.set_filter("left", move |frame| {
-        if frame.bytes[..6] == gateway && frame.bytes[12..14] == [8, 0] {
-            // A UDP checksum of zero is not checked.
-            frame.bytes[40..42].fill(0);
-            block_in(&mut frame.bytes[122..], kind).map(&mut change);
-        }
-        Fate::Arrive
-    });
-    world
-}
 
 #[track_caller]
 fn assert_refused(mut world: World, code: &str, reason: &str) {
@@ -94,7 +75,7 @@ fn so_are_sync_data_packing_and_isochronous_mode() {
         (|it| it.shapes[0].len -= 1, "not packed as the connection says"),
     ];
     for (change, reason) in packings {
-        let world = tampered(packed(), ([2, 0x2A], [1, 0]), move |record| {
+        let world = tampered(packed(), SUBFRAME_DATA, move |record| {
             let mut all = Packing::parse_all(record).unwrap();
             change(&mut all[0]);
             record.copy_from_slice(&Packing::to_record(&all));
@@ -137,7 +118,7 @@ fn a_faulty_class_3_connect_is_refused_with_the_number_of_its_field() {
 
 #[test]
 fn no_octet_of_a_schedule_can_do_harm() {
-    for (kind, len) in [(IR_DATA, 256), (([2, 0x2A], [1, 0]), 48)] {
+    for (kind, len) in [(IR_DATA, 256), (SUBFRAME_DATA, 48)] {
         // The PLC tries again and again, and each attempt has another flaw.
         let mut attempt = 0;
         let mut world = tampered(packed(), kind, move |record| {

@@ -10,7 +10,7 @@ use cyclegate::unstable::profinet::wire::schedule::IrData;
 use cyclegate::unstable::profinet::{ControllerOptions, DeviceModel};
 use cyclegate::unstable::service::{Address, Operation, Request};
 use cyclegate::unstable::signal::Value;
-use cyclegate::unstable::sim::{Captured, Oscillator, Side, Wire, World, peers_of};
+use cyclegate::unstable::sim::{Captured, Fate, Oscillator, Side, Wire, World, peers_of};
 use cyclegate::unstable::time::Instant;
 
 pub const MS: Duration = Duration::from_millis(1);
@@ -113,6 +113,7 @@ pub fn schedule(world: &mut World) -> IrData {
 /// The type of a block, and the version that follows its length.
 pub type BlockKind = ([u8; 2], [u8; 2]);
 pub const IR_DATA: BlockKind = ([2, 5], [1, 1]);
+pub const SUBFRAME_DATA: BlockKind = ([2, 0x2A], [1, 0]);
 
 pub fn block_in(octets: &mut [u8], (kind, version): BlockKind) -> Option<&mut [u8]> {
     let at = octets.windows(6).position(|head| head[..2] == kind && head[4..] == version)?;
@@ -151,4 +152,23 @@ pub fn figure(world: &World, name: &str) -> f64 {
 
 pub fn last_error(world: &World) -> String {
     world.gateway.status("line").peers.swap_remove(0).last_error.unwrap_or_default()
+}
+
+/// Changes a block of the PLC's calls to the gateway.
+pub fn tampered(
+    options: ControllerOptions,
+    kind: BlockKind,
+    mut change: impl FnMut(&mut [u8]) + 'static,
+) -> World {
+    let mut world = line_for("class3 = {}", "class3 = {}", options);
+    let gateway = world.gateway.mac("line").0;
+    world.set_filter("left", move |frame| {
+        if frame.bytes[..6] == gateway && frame.bytes[12..14] == [8, 0] {
+            // A UDP checksum of zero is not checked.
+            frame.bytes[40..42].fill(0);
+            block_in(&mut frame.bytes[122..], kind).map(&mut change);
+        }
+        Fate::Arrive
+    });
+    world
 }

@@ -5,13 +5,13 @@ use std::path::Path;
 use cyclegate::unstable::profinet::wire::codec::Reader;
 use cyclegate::unstable::profinet::wire::connect::ConnectRequest;
 use cyclegate::unstable::profinet::wire::record::{index, split_writes, take_write};
-use cyclegate::unstable::profinet::wire::rpc::{Arguments, Header, operation};
+use cyclegate::unstable::profinet::wire::rpc::operation;
 use cyclegate::unstable::profinet::wire::schedule::{IrData, PlannedFrame, PortPlan};
 use cyclegate::unstable::profinet::wire::subframe::{Packing, Shape};
 use cyclegate::unstable::profinet::wire::sync_data::{IsochronousMode, SyncData};
 use cyclegate::unstable::sim::World;
 
-use crate::connects::{captures, connects};
+use crate::connects::{captures, connects, requests};
 use crate::rig::{config, last_error};
 use crate::tool::{ADDRESS_KEY, Tool};
 use crate::tshark;
@@ -23,9 +23,7 @@ fn subframe_data(shape: &Shape) -> u32 {
 }
 
 /// What we read in the records of one MultipleWrite.
-fn our_fields(packet: &[u8]) -> Fields {
-    let (header, body) = Header::parse(packet).unwrap();
-    let blocks = Arguments::parse(body, header.endian).unwrap().blocks;
+fn our_fields(blocks: &[u8]) -> Fields {
     let writes = split_writes(take_write(&mut Reader::new(blocks)).unwrap().1).unwrap();
     let records = |index| writes.iter().filter(move |it| it.0.index == index).map(|it| it.1);
     let data = IrData::parse(records(index::IR_DATA).next().unwrap()).unwrap();
@@ -78,9 +76,10 @@ fn assert_agreement(capture: &Path, frame: &str, ours: &Fields) {
 /// Returns how many schedules there were.
 fn compare_schedules(capture: &Path) -> usize {
     let filter = "pn_io.block_type == 0x0205 && dcerpc.pkt_type == 0";
-    let writes = tshark::fields(capture, filter, &["frame.number", "udp.payload"]);
+    let writes = tshark::fields(capture, filter, &["frame.number"]);
+    let blocks = requests(capture, operation::WRITE);
     for write in &writes {
-        assert_agreement(capture, &write[0], &our_fields(&tshark::octets(&write[1])));
+        assert_agreement(capture, &write[0], &our_fields(&blocks[&write[0]]));
     }
     writes.len()
 }

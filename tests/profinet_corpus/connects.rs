@@ -17,15 +17,19 @@ pub fn captures() -> Vec<PathBuf> {
     std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect()
 }
 
-/// The blocks of each Connect, by the number of the frame that completes it. Only UDP is tshark's.
 pub fn connects(capture: &Path) -> BTreeMap<String, Vec<u8>> {
+    requests(capture, operation::CONNECT)
+}
+
+/// The blocks of each request, by the number of the frame that completes it. Only UDP is tshark's.
+pub fn requests(capture: &Path, operation: u16) -> BTreeMap<String, Vec<u8>> {
     let mut unfinished: HashMap<_, BTreeMap<u16, Vec<u8>>> = HashMap::new();
-    let mut connects = BTreeMap::new();
+    let mut requests = BTreeMap::new();
     for frame in tshark::fields(capture, "udp && !icmp", &["frame.number", "udp.payload"]) {
         let packet = tshark::octets(&frame[1]);
         let Ok((header, body)) = Header::parse(&packet) else { continue };
         if (header.kind, header.interface, header.operation)
-            != (PacketType::Request, Uuid::DEVICE_INTERFACE, operation::CONNECT)
+            != (PacketType::Request, Uuid::DEVICE_INTERFACE, operation)
         {
             continue;
         }
@@ -33,13 +37,13 @@ pub fn connects(capture: &Path) -> BTreeMap<String, Vec<u8>> {
         unfinished.entry(call).or_default().insert(header.fragment, body.to_vec());
         if !header.has(flags::FRAGMENT) || header.has(flags::LAST_FRAGMENT) {
             let body: Vec<u8> = unfinished.remove(&call).unwrap().into_values().flatten().collect();
-            connects.insert(
+            requests.insert(
                 frame[0].clone(),
                 Arguments::parse(&body, header.endian).unwrap().blocks.to_vec(),
             );
         }
     }
-    connects
+    requests
 }
 
 fn our_fields(request: &ConnectRequest) -> Vec<(&'static str, Vec<u32>)> {

@@ -21,6 +21,8 @@ pub struct Delivery<'a> {
     pub data: &'a [u8],
     pub counter: u16,
     pub status: u8,
+    /// A bridge on its way has marked it so.
+    pub is_damaged: bool,
 }
 
 impl<'a> Delivery<'a> {
@@ -31,13 +33,10 @@ impl<'a> Delivery<'a> {
         source: Option<MacAddress>,
         pdu: &'a [u8],
     ) -> Result<Self, DropReason> {
-        match pdu.split_last_chunk() {
-            Some((data, &[high, low, status, 0])) => {
-                Ok(Self { to, source, data, counter: u16::from_be_bytes([high, low]), status })
-            }
-            Some(_) => Err(DropReason::Malformed),
-            None => Err(DropReason::WrongLayout),
-        }
+        let (data, &[high, low, status, transfer_status]) =
+            pdu.split_last_chunk().ok_or(DropReason::WrongLayout)?;
+        let counter = u16::from_be_bytes([high, low]);
+        Ok(Self { to, source, data, counter, status, is_damaged: transfer_status != 0 })
     }
 }
 
@@ -93,7 +92,7 @@ impl Consumer {
     #[inline]
     pub fn consume(
         &mut self,
-        Delivery { to, data, counter, status, .. }: Delivery<'_>,
+        Delivery { to, data, counter, status, is_damaged, .. }: Delivery<'_>,
         consuming: bool,
         cx: &mut CyclicContext<'_>,
     ) -> Result<(), DropReason> {
@@ -107,7 +106,7 @@ impl Consumer {
             return Err(DropReason::Stale);
         }
         let invalid = status & (data_status::VALID | data_status::PRIMARY) == data_status::PRIMARY;
-        if invalid {
+        if invalid || is_damaged {
             return Err(DropReason::Malformed);
         }
         self.last_counter = Some(counter);

@@ -167,12 +167,12 @@ impl RedRelay {
         let fits = frame.len() == longest || (may_be_shortened && frame.len() < longest);
         let parts = frame.split_first_chunk::<DATA_START>().filter(|_| fits);
         let (header, pdu) = parts.ok_or(DropReason::WrongLayout)?;
-        // With a tag, the ID would stand further back.
-        if !header.ends_with(&id.to_be_bytes()) {
-            return Err(DropReason::Malformed);
-        }
         let source = header[6..].first_chunk().copied().map(MacAddress);
         let whole = Delivery::parse(Address::new(id, 0), source, pdu)?;
+        // With a tag, the ID would stand further back.
+        if whole.is_damaged || !header.ends_with(&id.to_be_bytes()) {
+            return Err(DropReason::Malformed);
+        }
         let onward = arrival.onward.filter(|onward| self.ports[onward.port].may_send);
         let shortened_len = match packer {
             _ if !arrival.is_local && onward.is_none() => return Err(DropReason::SendFailed),
