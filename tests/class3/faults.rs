@@ -200,7 +200,7 @@ fn without_sync_the_data_is_bad_and_the_ports_are_off_until_it_returns() {
             let id = u16::from_be_bytes([frame.bytes[14], frame.bytes[15]]);
             if id < 0x100 && ptcp::is_ptcp(id) { Fate::Vanish } else { Fate::Arrive }
         });
-        world.run_until(250 * MS, |it| it.gateway.timebase("line").is_none()).unwrap();
+        world.run_until(500 * MS, |it| it.gateway.timebase("line").is_none()).unwrap();
         assert!(!world.gateway.is_good("line.out"));
         world.clear_captures();
         world.run_for(outage);
@@ -230,7 +230,7 @@ fn the_line_returns_after_a_cut_cable_and_after_each_restart() {
         |world| world.peers.restart(),
         |world| {
             world.peers.disturb("line", Disturbance::PowerOff { peer: 0 });
-            world.run_for(300 * MS);
+            world.run_for(600 * MS);
             world.peers.disturb("line", Disturbance::PowerOn { peer: 0 });
         },
     ];

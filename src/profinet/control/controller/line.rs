@@ -6,6 +6,7 @@ use super::terms::{self, Class3Terms, ControllerOptions, Terms};
 use crate::profinet::bridge::{BridgeSettings, Cutting};
 use crate::profinet::control::random::Random;
 use crate::profinet::isochronous::{Limits, Line, LinePlan, Member, Schedule};
+use crate::profinet::ptcp::SyncSettings;
 use crate::profinet::wire::connect::{INPUT, OUTPUT};
 use crate::profinet::wire::cyclic::{RtClass, TICK};
 use crate::profinet::wire::sync_data::{self, SyncData};
@@ -13,6 +14,8 @@ use crate::time::nanos;
 
 const MILLISECOND_CLOCK: u16 = 32;
 const SLOWEST_CLOCK: u16 = 128;
+/// The most that every device takes, for the stalls of a host that is not tuned for real time.
+const SYNC_TIMEOUT_FACTOR: u16 = 15;
 
 /// Gives the controller's own schedule, if there is one, and each device's terms.
 pub fn engineer(
@@ -40,8 +43,8 @@ pub fn engineer(
         window: master.window.map_or(0, |window| nanos(window) as u32),
         interval: (nanos(master.interval) / nanos(TICK)) as u32,
         send_clock: line.send_clock,
-        timeout_factor: master.timeout_factor,
-        takeover_factor: 2,
+        timeout_factor: SYNC_TIMEOUT_FACTOR,
+        takeover_factor: SyncSettings::SLAVE.takeover_factor,
         properties: sync_data::SLAVE,
         domain_name: terms::CONTROLLER_NAME.into(),
     };
