@@ -23,5 +23,5 @@ fn main() {
     let mut times: Vec<Duration> = (0..if measuring { 21 } else { 1 }).map(check).collect();
     times.sort();
     let (runs, median, worst) = (times.len(), times[times.len() / 2], times[times.len() - 1]);
-    println!("check of 10,000 routes, {runs} runs: median {median:.0?}, worst {worst:.0?}");
+    println!("check of 10,000 routes, {runs} runs: median {median:.2?}, worst {worst:.2?}");
 }
