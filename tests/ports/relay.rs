@@ -4,10 +4,11 @@ use std::os::fd::BorrowedFd;
 use std::sync::mpsc::{self, Sender};
 
 use cyclegate::unstable::config::Config;
-use cyclegate::unstable::gateway::{Attachment, Planes};
+use cyclegate::unstable::dataplane::{DataPlane, Request};
+use cyclegate::unstable::gateway::{Attachment, arrange, compile};
 use cyclegate::unstable::net::MacAddress;
 use cyclegate::unstable::port::{Driver, Duty, Frame, FrameCache, Port, PortOpener, lab};
-use cyclegate::unstable::role::Station;
+use cyclegate::unstable::role::{Seat, Station};
 use cyclegate::unstable::time::SystemClock;
 use libtest_mimic::Trial;
 
@@ -71,9 +72,12 @@ fn in_place(duty: Duty) {
     let mac = MacAddress([0x02, 0, 0, 0, 0, 7]);
     let station = Station { mac, stored: None, wall_clock: SystemClock.origin(), seed: 0 };
     let role = config.networks[0].model.start(&station).unwrap();
-    let attachment = Attachment { ports: ports.into(), role, span: tracing::Span::none() };
+    let attachment = Attachment { ports: ports.into(), role, pool: pool.clone() };
     // The control plane never runs, so the relay sends nothing of its own.
-    let mut planes = Planes::assemble(&config, vec![attachment], &pool);
+    let (lanes, _control_lanes) =
+        arrange(&config, compile(&config, &[], &[]), vec![Seat::New(attachment)], 0);
+    let (mut plane, _link) = DataPlane::new();
+    plane.serve(&mut Request::Rearrange(Box::new(lanes)));
 
     let [mut from, mut to] = ["a", "d"].map(|name| End::open(name, Driver::Packet));
     for sent in [
@@ -87,7 +91,7 @@ fn in_place(duty: Duty) {
             from.send(&sent);
             let mut relayed = Vec::new();
             eventually("the frame is relayed", || {
-                planes.data.turn(&SystemClock);
+                plane.turn(&SystemClock);
                 relayed.extend(to.poll().iter().map(|frame| frame.to_vec()));
                 !relayed.is_empty()
             });

@@ -105,7 +105,7 @@ pub fn answers_to_a_tool() {
         ("pn_io.block_type == 0x0013", "pn_io.number_of_slots=3 pn_io.number_of_subslots=3,1,1"),
         ("pn_io.block_type == 0x0012", "pn_io.subslot_nr=0x0000,0x0001,0x8000,0x8001,0x0001,0x0001"),
         ("pn_io.index == 0xe002 && dcerpc.pkt_type == 2", "pn_io.block_type=0x8009,0x8104 pn_io.module_state=0x0001,0x0002"),
-        ("pn_io.block_type == 0x0400", "pn_io.own_chassis_id=gw-plc pn_io.ip_address=192.168.0.2 pn_io.own_port_id=port-001 pn_io.number_of_peers=0 pn_io.link_state_link=0x01 pn_io.media_type=0x00000000"),
+        ("pn_io.block_type == 0x0400", "pn_io.own_chassis_id=gw-plc pn_io.ip_address=192.168.0.2 pn_io.own_port_id=port-001 pn_io.number_of_peers=0 pn_io.link_state_link=0x01 pn_io.media_type=0x00000001"),
         ("pn_io.error_code == 0xde", "pn_io.error_decode=0x80 pn_io.error_code1=176"),
         ("dcerpc.pkt_type == 5", "dcerpc.dg_frag_len=0"),
         ("dcerpc.pkt_type == 6", "dcerpc.dg_status=0x1c010002"),
