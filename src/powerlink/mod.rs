@@ -3,7 +3,9 @@
 mod budget;
 mod control;
 mod cyclic;
+mod described;
 pub mod description;
+mod draft;
 mod model;
 mod network;
 mod objects;

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use super::described::Description;
+use super::description::Write;
 use super::objects::{Channel, MappingEntry};
 use super::wire::MIN_PAYLOAD;
 use crate::dictionary::ObjectAddress;
@@ -66,7 +68,7 @@ impl Positions {
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Node {
     pub name: String,
     pub id: u8,
@@ -80,9 +82,24 @@ pub struct Node {
     pub inputs: Payload,
     /// To the node, in its PReq.
     pub outputs: Payload,
+    pub description: Option<Description>,
+    /// Written at every start-up, before the mappings.
+    pub parameters: Vec<Write>,
 }
 
 impl Node {
+    pub fn objects(&self) -> impl Iterator<Item = &Object> {
+        self.inputs.objects.iter().chain(&self.outputs.objects)
+    }
+
+    pub fn payload(&self, channel: Channel) -> &Payload {
+        if channel == Channel::PRES { &self.inputs } else { &self.outputs }
+    }
+
+    pub fn payload_mut(&mut self, channel: Channel) -> &mut Payload {
+        if channel == Channel::PRES { &mut self.inputs } else { &mut self.outputs }
+    }
+
     pub fn payloads(&self) -> [(Channel, &Payload); 2] {
         [(Channel::PRES, &self.inputs), (Channel::PREQ, &self.outputs)]
     }
@@ -95,14 +112,17 @@ pub struct Payload {
 
 impl Payload {
     /// Neighbouring bits share an octet, and everything else starts the next one.
-    pub fn append(&mut self, address: ObjectAddress, data_type: DataType, name: Option<String>) {
+    pub fn next_field(&self, data_type: DataType) -> Field {
         let bit_offset = if data_type == DataType::Bool { self.bits() } else { self.octets() * 8 };
-        let field = Field { bit_offset, data_type, order: ByteOrder::Little };
-        self.objects.push(Object { address, name, field });
+        Field { bit_offset, data_type, order: ByteOrder::Little }
+    }
+
+    pub fn append(&mut self, address: ObjectAddress, data_type: DataType, name: Option<String>) {
+        self.objects.push(Object { address, name, field: self.next_field(data_type) });
     }
 
     fn bits(&self) -> usize {
-        self.objects.last().map_or(0, |object| object.field.bits().end)
+        self.objects.iter().map(|object| object.field.bits().end).max().unwrap_or(0)
     }
 
     pub fn octets(&self) -> usize {
@@ -123,6 +143,11 @@ pub struct Object {
 }
 
 impl Object {
+    /// By its name, or by any spelling of its address.
+    pub fn is_called(&self, name: &str) -> bool {
+        self.name.as_deref() == Some(name) || name.parse() == Ok(self.address)
+    }
+
     pub fn mapping_entry(&self) -> MappingEntry {
         let (bit_offset, bits) = (self.field.bit_offset as u16, self.field.data_type.bits() as u16);
         MappingEntry { object: self.address, bit_offset, bits }

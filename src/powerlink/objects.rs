@@ -25,6 +25,8 @@ pub struct Channel {
     pub partner: ObjectAddress,
     pub version: ObjectAddress,
     pub payload_limit: ObjectAddress,
+    /// The most that the limit can be.
+    pub largest_payload: ObjectAddress,
     /// How many entries are in force. They may change only while it is 0.
     pub count: ObjectAddress,
 }
@@ -32,15 +34,16 @@ pub struct Channel {
 impl Channel {
     pub const MAX_ENTRIES: usize = 254;
 
-    pub const PREQ: Self = Self::new("outputs", 0x1400, 0x1600, 4);
-    pub const PRES: Self = Self::new("inputs", 0x1800, 0x1A00, 5);
+    pub const PREQ: Self = Self::new("outputs", 0x1400, 0x1600, [4, 2]);
+    pub const PRES: Self = Self::new("inputs", 0x1800, 0x1A00, [5, 1]);
 
-    const fn new(key: &'static str, communication: u16, mapping: u16, limit: u8) -> Self {
+    const fn new(key: &'static str, communication: u16, mapping: u16, limits: [u8; 2]) -> Self {
         Self {
             key,
             partner: at(communication, 1),
             version: at(communication, 2),
-            payload_limit: at(0x1F98, limit),
+            payload_limit: at(0x1F98, limits[0]),
+            largest_payload: at(0x1F98, limits[1]),
             count: at(mapping, 0),
         }
     }

@@ -1,16 +1,20 @@
 //! Reads a managing node's part of the configuration.
 
+use std::collections::HashMap;
+use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
-use super::budget;
-use super::model::ManagingModel;
+use super::described::Description;
+use super::description::Xdd;
+use super::draft::ManagingDraft;
 use super::network::{CycleLock, IDENTITY_KEYS, Network, Node, Payload};
 use super::objects::Channel;
 use super::signals::STATUS_NAMES;
 use super::wire::{LAST_CONTROLLED_NODE, MAX_PAYLOAD};
 use crate::dictionary::ObjectAddress;
 use crate::role::NetworkDraft;
-use crate::settings::{Item, Section};
+use crate::settings::{Item, Refusal, Section, show_duration};
 use crate::signal::DataType;
 
 const DEFAULT_CYCLE: Duration = Duration::from_millis(10);
@@ -20,6 +24,9 @@ const SHORTEST_TIMEOUT: Duration = Duration::from_micros(10);
 const MOST_TOLERATED_LOSSES: u16 = 1000;
 /// Lower indices describe types, not objects.
 const FIRST_INDEX: u16 = 0x1000;
+
+/// Many nodes share one description.
+type Files = HashMap<PathBuf, Result<Arc<Xdd>, Refusal>>;
 
 /// What a node takes from its network unless it has its own.
 #[derive(Clone, Copy)]
@@ -52,13 +59,19 @@ pub fn read_managing_node(section: &Section<'_>, _ports: usize) -> Option<Box<dy
     let nodes = read_nodes(section, Tolerances::DEFAULT.overridden_by(section));
     let lock = read_lock(section, cycle.unwrap_or(LONGEST_CYCLE));
 
-    let mut network = Network { cycle: cycle.unwrap_or(DEFAULT_CYCLE), nodes, lock };
-    budget::share_out_timeouts(&mut network);
-    if cycle.is_some() {
-        let span = cycle_item.map_or(section.span(), |item| item.span());
-        budget::check(&network, span, section.problems());
+    let span = cycle_item.map_or(section.span(), |item| item.span());
+    for node in &nodes {
+        let limits = node.description.as_ref().map(|it| it.file.cycle_limits());
+        if let (Some(cycle), Some([Some(least), Some(most)])) = (cycle, limits)
+            && !(least..=most).contains(&cycle)
+        {
+            let (name, least, most) = (&node.name, show_duration(least), show_duration(most));
+            let cause = format!("node `{name}` is described for cycles from {least} to {most}");
+            section.problems().warn(span.clone(), cause, "choose a `cycle` in that range");
+        }
     }
-    Some(Box::new(ManagingModel::new(network)))
+    let network = Network { cycle: cycle.unwrap_or(DEFAULT_CYCLE), nodes, lock };
+    Some(Box::new(ManagingDraft::new(network, cycle.map(|_| span))))
 }
 
 fn read_cycle(item: &Item<'_>) -> Option<Duration> {
@@ -96,19 +109,25 @@ fn read_nodes(network: &Section<'_>, tolerances: Tolerances) -> Vec<Node> {
         let cause = format!("a network has at most {most} nodes, and this has {}", entries.len());
         network.problems().error(extra.key_span(), cause, "move some to another network");
     }
+    let mut files = Files::new();
     for entry in entries.iter().take(most) {
         if let (Some(name), Some(section)) = (entry.key_as_name(), entry.section()) {
-            nodes.push(read_node(name, &section, tolerances, &nodes));
+            nodes.push(read_node(name, &section, tolerances, &nodes, &mut files));
         }
     }
     nodes
 }
 
-fn read_node(name: &str, section: &Section<'_>, tolerances: Tolerances, others: &[Node]) -> Node {
+fn read_node(
+    name: &str,
+    section: &Section<'_>,
+    tolerances: Tolerances,
+    others: &[Node],
+    files: &mut Files,
+) -> Node {
     let switch = |key| section.optional(key).and_then(|item| item.boolean()).unwrap_or(false);
     let Tolerances { response_timeout, tolerated_losses } = tolerances.overridden_by(section);
-    let inputs = read_payload(section, Channel::PRES, &Payload::default());
-    let node = Node {
+    let mut node = Node {
         name: name.to_owned(),
         id: read_id(section, others).unwrap_or(0),
         identity: IDENTITY_KEYS.map(|key| section.optional(key)?.integer(0..=u32::MAX)),
@@ -116,16 +135,52 @@ fn read_node(name: &str, section: &Section<'_>, tolerances: Tolerances, others: 
         fixed_mapping: switch("fixed_mapping"),
         response_timeout,
         tolerated_losses,
-        outputs: read_payload(section, Channel::PREQ, &inputs),
-        inputs,
+        ..Node::default()
     };
-    if let Some(item) = section.optional("description") {
-        let fix = "declare the objects inline, such as \
-                   `inputs = [{ object = \"6000/1\", type = \"u8\" }]`, and likewise `outputs`";
-        section.problems().error(item.key_span(), "device descriptions cannot be read", fix);
+    match section.optional("description") {
+        Some(item) => {
+            read_description(&item, &mut node, files);
+            read_described_objects(section, &mut node);
+        }
+        None => {
+            node.inputs = read_payload(section, Channel::PRES, &Payload::default());
+            node.outputs = read_payload(section, Channel::PREQ, &node.inputs);
+        }
     }
     section.reject_unknown_keys();
     node
+}
+
+fn read_description(item: &Item<'_>, node: &mut Node, files: &mut Files) -> Option<()> {
+    let file = files.entry(item.file()?).or_insert_with_key(|path| {
+        Xdd::load(path).map(Arc::new).map_err(|error| error.refusal(path))
+    });
+    let Refusal { cause, fix } = file.clone().and_then(|it| Description::apply(it, node)).err()?;
+    item.reject(cause, fix)
+}
+
+/// With a description, the lists only name objects that are mapped ahead of those of the routes.
+fn read_described_objects(section: &Section<'_>, node: &mut Node) {
+    for channel in [Channel::PRES, Channel::PREQ] {
+        let Some(list) = section.optional(channel.key) else { continue };
+        let Some(description) = node.description.clone() else { continue };
+        if !description.is_open {
+            list.reject::<()>("the description sets this node's mapping", "remove this list");
+            continue;
+        }
+        for item in list.list().unwrap_or_default() {
+            let mapped = item.as_text().ok_or_else(|| {
+                let fix = "write only its address or name, such as \"6000/1\"";
+                Refusal::new("this object is declared by the description", fix)
+            });
+            let mapped = mapped.and_then(|wanted| description.file.find(wanted));
+            if let Err(Refusal { cause, fix }) =
+                mapped.and_then(|it| description.map(node, channel, it))
+            {
+                item.reject::<()>(cause, fix);
+            }
+        }
+    }
 }
 
 fn read_id(section: &Section<'_>, others: &[Node]) -> Option<u8> {

@@ -3,7 +3,7 @@
 use super::network::{Network, Node, Object, input_block, output_block};
 use crate::dictionary::ObjectAddress;
 use crate::settings::{Item, Refusal, did_you_mean};
-use crate::signal::{Block, ByteOrder, DataType, Direction, Field, Origin, Signal};
+use crate::signal::{Block, BlockId, ByteOrder, DataType, Direction, Field, Origin, Signal};
 
 /// The status block has one octet for each of these: first the network's, then each node's.
 pub const STATUS_NAMES: [&str; 2] = ["online", "state"];
@@ -20,24 +20,38 @@ pub fn process_blocks(network: &Network, inputs: Direction) -> Vec<Block> {
 }
 
 pub fn process_signals(network: &Network, inputs: Direction) -> Vec<Signal> {
-    let mut signals = Vec::new();
-    for (position, node) in network.nodes.iter().enumerate() {
-        let payloads = [
-            (&node.inputs, input_block(position), inputs),
-            (&node.outputs, output_block(position), inputs.opposite()),
-        ];
-        for (payload, block, direction) in payloads {
-            signals.extend(payload.objects.iter().map(|object| Signal {
-                name: signal_name(node, object),
-                address: format!("node {}, object {}", node.id, object.address),
-                direction,
-                block,
-                field: object.field,
-                origin: Origin::Peer(node.name.clone()),
-            }));
-        }
+    let nodes = network.nodes.iter().enumerate();
+    let objects = nodes.flat_map(|(position, node)| {
+        placed_objects(position, node, inputs).map(move |placed| process_signal(node, placed))
+    });
+    objects.collect()
+}
+
+type Placed<'a> = (&'a Object, BlockId, Direction);
+
+fn placed_objects(
+    position: usize,
+    node: &Node,
+    inputs: Direction,
+) -> impl Iterator<Item = Placed<'_>> {
+    let payloads = [
+        (&node.inputs, input_block(position), inputs),
+        (&node.outputs, output_block(position), inputs.opposite()),
+    ];
+    payloads.into_iter().flat_map(|(payload, block, direction)| {
+        payload.objects.iter().map(move |object| (object, block, direction))
+    })
+}
+
+fn process_signal(node: &Node, (object, block, direction): Placed<'_>) -> Signal {
+    Signal {
+        name: signal_name(node, object),
+        address: format!("node {}, object {}", node.id, object.address),
+        direction,
+        block,
+        field: object.field,
+        origin: Origin::Peer(node.name.clone()),
     }
-    signals
 }
 
 fn signal_name(node: &Node, object: &Object) -> String {
@@ -78,10 +92,12 @@ pub fn find_node<'a>(network: &'a Network, name: &str) -> Result<(usize, &'a Nod
     })
 }
 
-/// Turns any spelling of a signal into its [`Signal::name`].
-pub fn resolve(network: &Network, name: &str) -> Result<String, Refusal> {
-    if STATUS_NAMES.contains(&name) {
-        return Ok(name.to_owned());
+/// Finds a managing node's signal in any spelling.
+pub fn resolve(network: &Network, name: &str) -> Result<Signal, Refusal> {
+    if STATUS_NAMES.iter().any(|status| name.ends_with(status))
+        && let Some(signal) = status_signals(network).into_iter().find(|it| it.name == name)
+    {
+        return Ok(signal);
     }
     let Some((node_name, member)) = name.split_once('.') else {
         let fix = did_you_mean(name, STATUS_NAMES).unwrap_or_else(|| {
@@ -90,17 +106,14 @@ pub fn resolve(network: &Network, name: &str) -> Result<String, Refusal> {
         });
         return Err(Refusal::new(format!("this network has no signal `{name}`"), fix));
     };
-    let (_, node) = find_node(network, node_name)?;
-    if STATUS_NAMES.contains(&member) {
-        return Ok(name.to_owned());
+    let (position, node) = find_node(network, node_name)?;
+    let mut placed = placed_objects(position, node, Direction::Incoming);
+    if let Some(placed) = placed.find(|(object, ..)| object.is_called(member)) {
+        return Ok(process_signal(node, placed));
     }
 
-    let objects = || node.inputs.objects.iter().chain(&node.outputs.objects);
+    let objects = || node.objects();
     let address = member.parse::<ObjectAddress>().ok();
-    let is_meant = |it: &&Object| Some(it.address) == address || it.name.as_deref() == Some(member);
-    if let Some(object) = objects().find(is_meant) {
-        return Ok(signal_name(node, object));
-    }
     let add = |keys: String| format!("add `{{ {keys} }}` to its `inputs` or `outputs`");
     let fix = match address {
         Some(address) => add(format!("object = \"{address}\", type = \"u8\"")),

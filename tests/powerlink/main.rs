@@ -3,6 +3,7 @@
 mod boot;
 mod cycle;
 mod damage;
+mod described;
 mod faults;
 mod outputs;
 mod rig;

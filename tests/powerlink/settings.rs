@@ -60,7 +60,7 @@ fn all_mistakes_are_reported_at_once() {
     ));
     let expected = [
         "whole number of microseconds",
-        "declare the objects inline",
+        "a.xdd: ",
         "unknown key `vendor`",
         "node `a` has the ID 1 already",
         "not the address of an object",

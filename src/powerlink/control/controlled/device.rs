@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use zerocopy::FromZeros;
 
-use crate::dictionary::{AbortCode, Dictionary, ObjectAddress};
+use crate::dictionary::{AbortCode, Access, Dictionary, ObjectAddress, ObjectType, Variable};
 use crate::powerlink::cyclic::controlled::{Mapping, Mappings, Setup};
 use crate::powerlink::cyclic::threshold_tolerating;
 use crate::powerlink::network::{Node, Payload};
@@ -31,6 +31,11 @@ impl Device {
     /// A device that is just what `node` expects.
     pub fn matching(node: &Node) -> Self {
         let mut dictionary = Dictionary::default();
+        for write in &node.parameters {
+            let blank = vec![0; write.data.len()];
+            let variable = Variable::new(ObjectType::Domain, Access::ReadWrite, blank);
+            dictionary.define_variable(write.address, variable);
+        }
         for (channel, payload) in node.payloads() {
             for object in &payload.objects {
                 dictionary.define_process_data(object.address, direction(channel), object.field);
@@ -154,13 +159,17 @@ impl Device {
         operation: &Operation,
     ) -> Result<Vec<u8>, AbortCode> {
         match operation {
-            Operation::Read => self.dictionary.read(address).map(|number| number.to_octets()),
+            Operation::Read => self.dictionary.read_octets(address),
             Operation::Write(octets) => self.write(address, octets).map(|()| Vec::new()),
         }
     }
 
     fn write(&mut self, address: ObjectAddress, octets: &[u8]) -> Result<(), AbortCode> {
-        let value = self.dictionary.check_write(address, octets)?;
+        let value = match self.dictionary.check_write(address, octets) {
+            // Not a number of the communication profile.
+            Err(AbortCode::UNSUPPORTED_ACCESS) => return self.dictionary.write(address, octets),
+            checked => checked?,
+        };
         for channel in [Channel::PREQ, Channel::PRES] {
             self.check_mapping_write(channel, address, value)?;
             self.mapping_changed |= address == channel.count || address == channel.version;

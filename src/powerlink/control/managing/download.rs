@@ -106,7 +106,7 @@ impl Download {
         answer: Result<Vec<u8>, AbortCode>,
         recipe: &Recipe,
     ) -> Result<(), String> {
-        let step = recipe.steps[self.step];
+        let step = &recipe.steps[self.step];
         self.step += 1;
         let answer = answer.and_then(|octets| match step.request {
             Request::Read(_) => {
@@ -132,10 +132,10 @@ impl Download {
     /// The reset that follows the last step also ends the connection.
     fn request_next(&mut self, recipe: &Recipe, cx: &mut Context<'_, '_>) -> Outcome {
         let Some(step) = recipe.steps.get(self.step) else { return Outcome::Done(self.configured) };
-        match step.request {
-            Request::Read(address) => self.session.call(address, &Operation::Read),
+        match &step.request {
+            Request::Read(address) => self.session.call(*address, &Operation::Read),
             Request::Write(address, value) => {
-                self.session.call(address, &Operation::Write(value.to_octets()));
+                self.session.call(*address, &Operation::Write(value.clone()));
             }
         }
         self.retries = 0;

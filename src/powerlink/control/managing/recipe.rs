@@ -9,10 +9,10 @@ use crate::powerlink::objects::{self, Channel, MappingEntry};
 use crate::settings::show_duration;
 use crate::time::nanos;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Request {
     Read(ObjectAddress),
-    Write(ObjectAddress, Unsigned),
+    Write(ObjectAddress, Vec<u8>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,6 +22,8 @@ pub enum Purpose {
     Tuning(&'static str),
     /// One of two numbers that the node repeats in its IdentResponse as long as it is configured.
     Stamp,
+    /// An actual value of an XDC file.
+    Parameter,
     Version(Channel),
     /// Where nothing is to be mapped, the node need not have the mapping at all.
     Disable {
@@ -34,7 +36,7 @@ pub enum Purpose {
     CheckEntry(Channel, MappingEntry),
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub struct Step {
     pub request: Request,
     pub purpose: Purpose,
@@ -57,6 +59,10 @@ impl Recipe {
         ] {
             recipe.write(address, value, Purpose::Tuning(what));
         }
+        recipe.steps.extend(node.parameters.iter().map(|write| Step {
+            request: Request::Write(write.address, write.data.clone()),
+            purpose: Purpose::Parameter,
+        }));
         for (channel, payload) in node.payloads() {
             if node.fixed_mapping {
                 recipe.check_mapping(channel, payload);
@@ -103,7 +109,8 @@ impl Recipe {
     }
 
     fn write(&mut self, address: ObjectAddress, value: impl Into<Unsigned>, purpose: Purpose) {
-        self.steps.push(Step { request: Request::Write(address, value.into()), purpose });
+        self.steps
+            .push(Step { request: Request::Write(address, value.into().to_octets()), purpose });
     }
 
     fn read(&mut self, address: ObjectAddress, purpose: Purpose) {
@@ -132,9 +139,12 @@ impl Step {
     }
 
     pub fn explain_refusal(&self, code: AbortCode) -> String {
-        let (access, value) = match self.request {
+        let (access, value) = match &self.request {
             Request::Read(address) => (format!("reading {address}"), 0),
-            Request::Write(address, value) => (format!("writing {address}"), value.value),
+            Request::Write(address, octets) => (
+                format!("writing {address}"),
+                Unsigned::from_octets(octets).map_or(0, |number| number.value),
+            ),
         };
         let (what, fix) = match self.purpose {
             Purpose::Cycle => (
@@ -144,6 +154,10 @@ impl Step {
             Purpose::Tuning(what) => (
                 format!("{value} as {what}"),
                 "compare that with the limits in the device's manual".to_owned(),
+            ),
+            Purpose::Parameter => (
+                "a start-up parameter".to_owned(),
+                "correct or remove its actual value in the `description`".to_owned(),
             ),
             Purpose::Disable { channel, .. } => (
                 format!("to change the mapping of its {}", channel.key),
@@ -184,7 +198,7 @@ impl Step {
         };
         Err(format!(
             "has another fixed mapping: expected {expected}, found {found}; \
-             make `{}` list the device's objects in its order",
+             make `{}` list the device's objects in its order, or use its own `description`",
             channel.key
         ))
     }

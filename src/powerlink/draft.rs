@@ -1,0 +1,115 @@
+//! A managing node's network while routes and requests are read.
+
+use std::cell::RefCell;
+
+use super::model::ManagingModel;
+use super::network::Network;
+use super::objects::Channel;
+use super::{budget, signals};
+use crate::role::{FarEnd, Lookup, NetworkDraft, NetworkModel};
+use crate::service::{Address, Endpoint, Offer, Offers, ParameterType, Store};
+use crate::settings::{Problems, Refusal, Span};
+use crate::signal::{ByteOrder, DataType, Direction, Origin, Signal};
+
+pub struct ManagingDraft {
+    /// An object that can go only one way is mapped as it is looked up, so that a route can pick a
+    /// bit of it.
+    network: RefCell<Network>,
+    /// Where to complain of the budget, unless the cycle itself was refused.
+    cycle_span: Option<Span>,
+    offers: Offers,
+    reached: Store,
+}
+
+impl ManagingDraft {
+    pub fn new(network: Network, cycle_span: Option<Span>) -> Self {
+        let (offers, reached) = Default::default();
+        Self { network: RefCell::new(network), cycle_span, offers, reached }
+    }
+
+    /// Maps a described object that is not mapped yet, if its way is given or has no alternative.
+    fn find(&self, name: &str, channel: Option<Channel>) -> Result<Lookup, Refusal> {
+        let network = &mut *self.network.borrow_mut();
+        let Some((node_name, member)) =
+            name.split_once('.').filter(|(_, member)| !signals::STATUS_NAMES.contains(member))
+        else {
+            return signals::resolve(network, name).map(Lookup::Found);
+        };
+        let (position, node) = signals::find_node(network, node_name)?;
+        let is_named = || node.objects().any(|object| object.is_called(member));
+        let Some(description) = node.description.clone().filter(|_| !is_named()) else {
+            return signals::resolve(network, name).map(Lookup::Found);
+        };
+        let entry = description.file.find(member)?;
+        if !node.objects().any(|object| object.address == entry.address) {
+            let Some(channel) = channel.or(description.channel_of(entry)?) else {
+                return Ok(Lookup::Creatable { data_type: Some(description.mapped_type(entry)?) });
+            };
+            description.map(&mut network.nodes[position], channel, entry)?;
+        }
+        signals::resolve(network, &format!("{node_name}.{}", entry.address)).map(Lookup::Found)
+    }
+}
+
+impl NetworkDraft for ManagingDraft {
+    fn look_up(&self, name: &str) -> Result<Lookup, Refusal> {
+        self.find(name, None)
+    }
+
+    fn create(
+        &mut self,
+        name: &str,
+        direction: Direction,
+        _: DataType,
+        _: &FarEnd,
+    ) -> Result<Signal, Refusal> {
+        let channel = if direction == Direction::Incoming { Channel::PRES } else { Channel::PREQ };
+        match self.find(name, Some(channel))? {
+            Lookup::Found(signal) => Ok(signal),
+            Lookup::Creatable { .. } => unreachable!("an object whose way is given gets mapped"),
+        }
+    }
+
+    fn follows(&self) -> Option<(String, Span)> {
+        self.network.borrow().lock.as_ref().map(|lock| (lock.network.clone(), lock.span.clone()))
+    }
+
+    fn offer(&mut self, offer: &Offer) -> Result<Endpoint, Refusal> {
+        self.offers.place_object(offer)
+    }
+
+    fn reach(
+        &mut self,
+        name: &str,
+        kind: ParameterType,
+        writable: bool,
+    ) -> Result<Endpoint, Refusal> {
+        let no_object = || {
+            let fix = "name a node and its object in hexadecimal, such as `drive.6083/0`";
+            Refusal::new(format!("`{name}` is not an object of a node"), fix)
+        };
+        let (node_name, member) = name.split_once('.').ok_or_else(no_object)?;
+        let (position, node) = signals::find_node(self.network.get_mut(), node_name)?;
+        let object = match &node.description {
+            Some(description) => description.reach(member, kind, writable)?,
+            None => member.parse().map_err(|()| no_object())?,
+        };
+        let address = Address::of(position, object);
+        self.reached.define(address, kind, ByteOrder::Little);
+        Ok(Endpoint {
+            address,
+            words: format!("node {}, object {object}", node.id),
+            order: ByteOrder::Little,
+            origin: Some(Origin::Peer(node.name.clone())),
+        })
+    }
+
+    fn finish(self: Box<Self>, _: Span, problems: &Problems) -> Box<dyn NetworkModel> {
+        let mut network = self.network.into_inner();
+        budget::share_out_timeouts(&mut network);
+        if let Some(span) = self.cycle_span {
+            budget::check(&network, span, problems);
+        }
+        Box::new(ManagingModel::new(network, self.offers, self.reached))
+    }
+}

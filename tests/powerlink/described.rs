@@ -1,0 +1,114 @@
+//! Nodes that are configured from an XDD or XDC file.
+
+use std::path::Path;
+
+use cyclegate::unstable::config::Config;
+
+use crate::rig::*;
+
+/// `mapping` holds the attributes of the count and the two entries of 1A00h.
+fn configuration(file: &str, mapping: [&str; 3], rest: &str) -> String {
+    let [count, first, second] = mapping;
+    let xdd = format!(
+        r#"<ISO15745ProfileContainer><ISO15745Profile><ProfileBody><ApplicationLayers><ObjectList>
+        <Object index="1018" name="Identity">
+          <SubObject subIndex="01" name="Vendor" dataType="0007" accessType="const" defaultValue="7"/>
+        </Object>
+        <Object index="1A00" name="Tx">
+          <SubObject subIndex="00" name="Count" dataType="0005" {count}/>
+          <SubObject subIndex="01" name="Entry" dataType="001B" {first}/>
+          <SubObject subIndex="02" name="Entry" dataType="001B" {second}/>
+        </Object>
+        <Object index="1F98" name="Timing">
+          <SubObject subIndex="02" name="RxMax" dataType="0006" accessType="const" defaultValue="4"/>
+        </Object>
+        <Object index="2000" name="Filter" dataType="0006" accessType="rw" actualValue="500"/>
+        <Object index="6000" name="Sensors" dataType="0005" accessType="ro" PDOmapping="TPDO"/>
+        <Object index="6001" name="Level" dataType="0003" accessType="ro" PDOmapping="TPDO"/>
+        <Object index="6002" name="Spare" dataType="0005" accessType="ro" PDOmapping="TPDO"/>
+        <Object index="6200" name="Coils" dataType="0005" accessType="rw" PDOmapping="RPDO"/>
+        <Object index="6201" name="Speed" dataType="0004" accessType="rw" PDOmapping="optional"/>
+        </ObjectList></ApplicationLayers></ProfileBody></ISO15745Profile></ISO15745ProfileContainer>"#
+    );
+    let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(file);
+    std::fs::write(&path, xdd).unwrap();
+    network(&format!(
+        "nodes.b = {{ id = 2, outputs = [{{ object = \"2000/1\", type = \"i32\" }}, \
+         {{ object = \"2000/2\", type = \"i32\" }}, {{ object = \"2000/3\", type = \"i32\" }}] }}\n\
+         [networks.io.nodes.a]\nid = 1\ndescription = {path:?}\n{rest}"
+    ))
+}
+
+fn routes(ends: &[(&str, &str)]) -> String {
+    let route =
+        |(from, to): &(_, _)| format!("[[routes]]\nfrom = \"io.{from}\"\nto = \"io.{to}\"\n");
+    ends.iter().map(route).collect()
+}
+
+fn problems(toml: &str) -> String {
+    Config::parse("test.toml", toml).err().expect("the configuration is refused").to_string()
+}
+
+fn writes_at_boot(toml: &str) -> Vec<(u16, u8, u64)> {
+    let mut world = cyclegate::unstable::sim::World::new(toml);
+    world.run_until_ready();
+    frames(&world, |it| it.destination() == 1).iter().filter_map(Fields::sdo_write).collect()
+}
+
+#[test]
+fn routes_make_the_mapping_in_their_order_and_actual_values_are_written() {
+    let routes = routes(&[("a.level", "a.Speed"), ("a.6000/0[3]", "b.2000/1")]);
+    let writes = writes_at_boot(&configuration("open.xdd", [""; 3], &routes));
+    for write in [
+        (0x2000, 0, 500),
+        (0x1A00, 1, 0x0010_0000_0000_6001),
+        (0x1A00, 2, 0x0008_0010_0000_6000),
+        (0x1600, 1, 0x0020_0000_0000_6201),
+    ] {
+        assert!(writes.contains(&write), "{write:X?} is not in {writes:X?}");
+    }
+}
+
+#[test]
+fn a_configured_mapping_is_written_and_a_fixed_one_is_not_and_both_keep_their_gaps() {
+    for (attribute, is_written) in [("actualValue", true), ("accessType='ro' defaultValue", false)]
+    {
+        let mapping = ["1", "0x0010002000006001", "0"].map(|it| format!("{attribute}='{it}'"));
+        let with = |source| {
+            let routes = routes(&[(source, "b.2000/1")]);
+            configuration("set.xdc", mapping.each_ref().map(String::as_str), &routes)
+        };
+        let writes = writes_at_boot(&with("a.Level"));
+        assert_eq!(writes.contains(&(0x1A00, 1, 0x0010_0020_0000_6001)), is_written);
+        assert_says(&problems(&with("a.Sensors")), &["6000/0 (`Sensors`) is not in the mapping"]);
+    }
+}
+
+#[test]
+fn what_the_node_would_refuse_is_named() {
+    let request = |to, keys| format!("[[requests]]\nfrom = \"io.p\"\nto = \"io.a.{to}\"\n{keys}");
+    let three = [("a.Level", "b.2000/1"), ("a.Sensors", "b.2000/2"), ("a.Spare", "b.2000/3")];
+    for (rest, words) in [
+        (routes(&[("a.Filter", "b.2000/1")]), "2000/0 (`Filter`) cannot be mapped"),
+        (routes(&[("a.Coils", "b.2000/1")]), "the gateway sends `a.Coils`"),
+        (routes(&[("a.Levle", "b.2000/1")]), "did you mean `Level`?"),
+        (routes(&three), "6002/0 does not fit: the node's inputs hold 2 objects"),
+        (
+            "outputs = ['Coils', 'Speed']".into(),
+            "6201/0 does not fit: the node's outputs hold 4 octets",
+        ),
+        ("outputs = ['Level']".into(), "can only send object 6001/0"),
+        (request("Filter", "type = 'u8'"), "is of type u16, not u8"),
+        (request("Level", "type = 'i16'\nwritable = true"), "(`Level`) is read-only"),
+    ] {
+        assert_says(&problems(&configuration("refused.xdd", [""; 3], &rest)), &[words]);
+    }
+}
+
+#[test]
+fn the_identity_comes_from_the_file_unless_a_key_gives_it() {
+    let with = |keys| configuration("identity.xdd", [""; 3], keys);
+    let mut world = mismatched(&with(""), &with("vendor_id = 8"));
+    world.run_until(ms(5000), |world| peer(world, 1).last_error.is_some()).unwrap();
+    assert_says(&last_error(&world, 1), &["expected vendor_id 0x00000007, found 0x00000008"]);
+}
