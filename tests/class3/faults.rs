@@ -76,7 +76,7 @@ fn a_frame_on_the_wrong_port_or_with_an_unplanned_id_or_length_goes_nowhere() {
     world.run_for(MS);
     assert_eq!(drops(&mut world, DropReason::WrongPort), 1);
 
-    let changes: [(fn(&mut Vec<u8>), _); 3] = [
+    let changes: [(Change<Vec<u8>>, _); 3] = [
         (|bytes| bytes[14] = 0x05, DropReason::Unexpected),
         (|bytes| bytes.insert(20, 0), DropReason::WrongLayout),
         (|bytes| *bytes.last_mut().unwrap() = 1, DropReason::Malformed),

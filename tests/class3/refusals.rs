@@ -26,7 +26,7 @@ fn assert_refused(mut world: World, code: &str, reason: &str) {
 #[test]
 fn a_schedule_that_cannot_be_kept_is_refused_with_the_reason() {
     // The frames are: own inputs, relayed inputs, relayed outputs, own outputs.
-    let cases: [(fn(&mut IrData), _, _); 16] = [
+    let cases: [(Change<IrData>, _, _); 16] = [
         (|it| it.bridge_delay = 2920, ON_WRITE, "allows 2.92us for a frame to cross"),
         (|it| it.is_relative = true, ON_WRITE, "relative forwarding"),
         (|it| it.addressing = Addressing::FastForwarding, ON_WRITE, "fast forwarding"),
@@ -56,7 +56,7 @@ fn a_schedule_that_cannot_be_kept_is_refused_with_the_reason() {
 
 #[test]
 fn so_are_sync_data_packing_and_isochronous_mode() {
-    let sync: [(fn(&mut SyncData), _, _); 3] = [
+    let sync: [(Change<SyncData>, _, _); 3] = [
         (|it| it.properties = 2, ON_WRITE, "only be a sync slave"),
         (|it| it.interval = 0, ON_WRITE, "its interval"),
         (|it| it.send_clock = 64, ON_PRM_END, "the send clocks differ"),
@@ -69,7 +69,7 @@ fn so_are_sync_data_packing_and_isochronous_mode() {
         });
         assert_refused(world, code, reason);
     }
-    let packings: [(fn(&mut Packing), _); 3] = [
+    let packings: [(Change<Packing>, _); 3] = [
         (|it| it.own = 9, "no subframe at this station's position 9"),
         (|it| it.shapes[1].len = 200, "but 40 are planned"),
         (|it| it.shapes[0].len -= 1, "not packed as the connection says"),
@@ -82,7 +82,7 @@ fn so_are_sync_data_packing_and_isochronous_mode() {
         });
         assert_refused(world, ON_PRM_END, reason);
     }
-    let modes: [(fn(&mut IsochronousMode), _); 3] = [
+    let modes: [(Change<IsochronousMode>, _); 3] = [
         (|it| it.data_cycle = 48, "not a multiple of the update time"),
         (|it| it.input_time = 1_000_001, "longer than the cycle of 1ms"),
         (|it| it.output_time = 1000, "TO is 1us, but the outputs come only at"),
@@ -99,7 +99,7 @@ fn so_are_sync_data_packing_and_isochronous_mode() {
 
 #[test]
 fn a_faulty_class_3_connect_is_refused_with_the_number_of_its_field() {
-    let cases: [(fn(&mut [u8]), _, _); 4] = [
+    let cases: [(Change<[u8]>, _, _); 4] = [
         (|block| block[8..24].fill(0), "0xDB810905", "IRDataUUID is nil"),
         (|block| block[29] = 7, "0xDB810908", "belongs to none of its frames"),
         (|block| block[31] = 2, "0xDB810909", "begins outside its frame"),

@@ -154,6 +154,8 @@ pub fn last_error(world: &World) -> String {
     world.gateway.status("line").peers.swap_remove(0).last_error.unwrap_or_default()
 }
 
+pub type Change<T> = fn(&mut T);
+
 /// Changes a block of the PLC's calls to the gateway.
 pub fn tampered(
     options: ControllerOptions,
