@@ -72,7 +72,7 @@ install_python_tools() {
 
 if command -v apt-get >/dev/null && can_be_root; then
     install_packages gcc libc6-dev linux-libc-dev clang llvm tshark iproute2 ethtool iputils-ping \
-        python3-venv shellcheck strace dpkg-dev jq systemd
+        python3-venv libxml2-utils shellcheck strace dpkg-dev jq systemd
     unpack_promtool
     command -v prometheus >/dev/null || unpack prometheus prometheus
     install_chromium

@@ -32,6 +32,12 @@ pub const ROLES: &[KnownRole] = &[
         read: crate::powerlink::read_managing_node,
     },
     KnownRole {
+        protocol: "powerlink",
+        role: "controlled-node",
+        ports: 1..=1,
+        read: crate::powerlink::read_controlled_node,
+    },
+    KnownRole {
         protocol: "type22",
         role: "root-device",
         ports: 1..=2,

@@ -10,7 +10,7 @@ use super::wire::MAX_PAYLOAD;
 use crate::dictionary::ObjectAddress;
 use crate::service::ParameterType;
 use crate::settings::Refusal;
-use crate::signal::{ByteOrder, DataType, Field};
+use crate::signal::{ByteOrder, DataType, Field, Value};
 
 #[derive(Clone, Debug)]
 pub struct Description {
@@ -88,7 +88,11 @@ impl Description {
     pub fn mapped_type(&self, entry: &Entry) -> Result<DataType, Refusal> {
         let maps_bits =
             self.file.network_features.get("PDOGranularity").is_some_and(|it| it == "1");
-        match entry.data_type {
+        let octets = match entry.value() {
+            Some(Value::Bytes(octets)) if !entry.is_text() => octets.len().try_into().ok(),
+            _ => None,
+        };
+        match entry.data_type.or(octets.filter(|&len| len > 0).map(DataType::Bytes)) {
             Some(DataType::Bool) if !maps_bits => Ok(DataType::U8),
             Some(data_type) => Ok(data_type),
             None => Err(Refusal::new(

@@ -1,5 +1,6 @@
 //! Ethernet POWERLINK (IEC 61158 Type 13). Clause numbers are those of IEC 61158-6-13.
 
+mod as_node;
 mod budget;
 mod control;
 mod cyclic;
@@ -14,4 +15,5 @@ mod signals;
 pub mod survey;
 pub mod wire;
 
+pub use as_node::read_controlled_node;
 pub use settings::read_managing_node;

@@ -6,7 +6,7 @@ use super::network::Network;
 use super::{budget, control, cyclic, signals};
 use crate::role::{Budget, NetworkModel, Peer, Role, Station};
 use crate::service::{Offers, Store};
-use crate::signal::{Block, Direction, Signal};
+use crate::signal::{Block, Direction, Origin, Signal};
 
 pub struct ManagingModel {
     network: Arc<Network>,
@@ -17,6 +17,16 @@ pub struct ManagingModel {
 }
 
 impl ManagingModel {
+    /// Plays the PLC of a gateway that is the network's one node, under that gateway's names.
+    pub fn of_gateway(network: Network) -> Self {
+        let prefix = network.nodes[0].name.len() + 1;
+        let mut model = Self::new(network, Offers::default(), Store::default());
+        for signal in model.signals.iter_mut().filter(|signal| signal.origin != Origin::Status) {
+            signal.name.drain(..prefix);
+        }
+        model
+    }
+
     pub fn new(network: Network, offers: Offers, reached: Store) -> Self {
         let mut signals = signals::process_signals(&network, Direction::Incoming);
         signals.extend(signals::status_signals(&network));

@@ -76,6 +76,8 @@ pub struct Node {
     pub identity: [Option<u32>; 5],
     pub optional: bool,
     pub fixed_mapping: bool,
+    /// The gateway itself, and not a field device.
+    pub is_gateway: bool,
     pub response_timeout: Duration,
     pub tolerated_losses: u16,
     /// From the node, in its PRes.

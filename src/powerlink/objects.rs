@@ -14,6 +14,7 @@ pub const CONFIGURATION_STAMP: [ObjectAddress; 2] = [at(0x1020, 1), at(0x1020, 2
 pub const SOC_LOSS_THRESHOLD: ObjectAddress = at(0x1C0B, 3);
 pub const PREQ_LOSS_THRESHOLD: ObjectAddress = at(0x1C0D, 3);
 pub const SOC_TOLERANCE_NANOS: ObjectAddress = at(0x1C14, 0);
+pub const BASIC_ETHERNET_MICROS: ObjectAddress = at(0x1F99, 0);
 pub const FEATURES: ObjectAddress = at(0x1F82, 0);
 
 /// The objects that describe one of a node's two payloads.

@@ -17,7 +17,7 @@ use crate::role::NetworkDraft;
 use crate::settings::{Item, Refusal, Section, show_duration};
 use crate::signal::DataType;
 
-const DEFAULT_CYCLE: Duration = Duration::from_millis(10);
+pub const DEFAULT_CYCLE: Duration = Duration::from_millis(10);
 const SHORTEST_CYCLE: Duration = Duration::from_micros(100);
 const LONGEST_CYCLE: Duration = Duration::from_secs(1);
 const SHORTEST_TIMEOUT: Duration = Duration::from_micros(10);
@@ -74,7 +74,7 @@ pub fn read_managing_node(section: &Section<'_>, _ports: usize) -> Option<Box<dy
     Some(Box::new(ManagingDraft::new(network, cycle.map(|_| span))))
 }
 
-fn read_cycle(item: &Item<'_>) -> Option<Duration> {
+pub fn read_cycle(item: &Item<'_>) -> Option<Duration> {
     let cycle = item.duration(SHORTEST_CYCLE..=LONGEST_CYCLE)?;
     if !cycle.subsec_nanos().is_multiple_of(1000) {
         let fix = format!("write \"{}us\"", cycle.as_micros() + 1);
@@ -183,7 +183,7 @@ fn read_described_objects(section: &Section<'_>, node: &mut Node) {
     }
 }
 
-fn read_id(section: &Section<'_>, others: &[Node]) -> Option<u8> {
+pub fn read_id(section: &Section<'_>, others: &[Node]) -> Option<u8> {
     let item = section.required("id", "1")?;
     let id = item.integer(1..=LAST_CONTROLLED_NODE)?;
     match others.iter().find(|other| other.id == id) {
@@ -196,7 +196,7 @@ fn read_id(section: &Section<'_>, others: &[Node]) -> Option<u8> {
 }
 
 /// `opposite` holds the objects of the other direction, which share one set of names with these.
-fn read_payload(node: &Section<'_>, channel: Channel, opposite: &Payload) -> Payload {
+pub fn read_payload(node: &Section<'_>, channel: Channel, opposite: &Payload) -> Payload {
     let mut payload = Payload::default();
     let Some(list) = node.optional(channel.key) else { return payload };
     let items = list.list().unwrap_or_default();

@@ -1,5 +1,6 @@
 //! The managing node against the controlled nodes, in virtual time.
 
+mod as_node;
 mod boot;
 mod cycle;
 mod damage;

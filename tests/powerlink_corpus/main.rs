@@ -4,6 +4,7 @@ mod agreement;
 #[path = "../support/needs.rs"]
 mod needs;
 mod ours;
+mod schema;
 mod tshark;
 
 use libtest_mimic::Arguments;
@@ -23,6 +24,11 @@ fn main() {
             "tshark_finds_the_intended_values_in_every_kind_of_our_frames",
             &[TSHARK],
             ours::check,
+        ),
+        trial(
+            "the_exported_xdd_passes_the_schema",
+            &[Need::Folder(CORPUS), Need::Program("xmllint")],
+            || schema::check(&needs::folder(CORPUS).unwrap()),
         ),
     ];
     libtest_mimic::run(&Arguments::from_args(), trials).exit();

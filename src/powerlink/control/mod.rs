@@ -1,5 +1,6 @@
 //! The halves of both roles that run on the control plane.
 
 pub mod controlled;
+mod foreign_faults;
 pub mod managing;
 mod sdo;

@@ -2,6 +2,7 @@
 
 pub mod controlled;
 pub mod managing;
+mod ready_flag;
 mod threshold;
 
 pub use threshold::threshold_tolerating;

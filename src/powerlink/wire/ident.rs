@@ -36,6 +36,7 @@ pub struct IdentResponse {
 impl IdentResponse {
     pub const ISOCHRONOUS: u32 = 1 << 0;
     pub const SDO_BY_ASND: u32 = 1 << 2;
+    pub const EXTENDED_COMMANDS: u32 = 1 << 5;
     pub const DYNAMIC_MAPPING: u32 = 1 << 6;
 
     pub fn has_feature(&self, feature: u32) -> bool {

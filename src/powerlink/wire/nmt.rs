@@ -63,6 +63,18 @@ impl NmtCommand {
     pub const RESET_CONFIGURATION: Self = Self(0x2A);
     pub const SOFTWARE_RESET: Self = Self(0x2B);
 
+    /// What a command asks of one node. An extended command is a plain one with a list of nodes.
+    /// `packet` is all that follows the EtherType.
+    pub fn for_node(self, id: u8, packet: &[u8]) -> Option<Self> {
+        const EXTENSION: u8 = 0x20;
+        const LIST_OFFSET: usize = 6;
+        if !(0x40..0x60).contains(&self.0) {
+            return Some(self);
+        }
+        let octet = packet.get(LIST_OFFSET + usize::from(id / 8))?;
+        (octet >> (id % 8) & 1 == 1).then_some(Self(self.0 - EXTENSION))
+    }
+
     pub fn is_reset(self) -> bool {
         matches!(
             self,

@@ -14,6 +14,9 @@ use crate::service::Operation;
 use crate::signal::{Direction, Field};
 
 const RESPONSE_NANOS: u32 = 10_000;
+const GATEWAY_RESPONSE_NANOS: u32 = 50_000;
+const DEFAULT_BASIC_ETHERNET_MICROS: u32 = 5_000_000;
+const PRES_LATENCY: ObjectAddress = ObjectAddress::new(0x1F98, 3);
 const DEFAULT_SOC_TOLERANCE_NANOS: u32 = 100_000;
 /// A node has room for its own objects in a mapping, and never for fewer than this.
 const LEAST_MAPPING_ENTRIES: usize = 8;
@@ -45,10 +48,14 @@ impl Device {
             dictionary.define_constant(address, value.unwrap_or(0));
         }
         let dynamic = if node.fixed_mapping { 0 } else { IdentResponse::DYNAMIC_MAPPING };
-        let features = IdentResponse::ISOCHRONOUS | IdentResponse::SDO_BY_ASND | dynamic;
+        let features = IdentResponse::ISOCHRONOUS
+            | IdentResponse::SDO_BY_ASND
+            | IdentResponse::EXTENDED_COMMANDS
+            | dynamic;
         dictionary.define_constant(objects::FEATURES, features);
         for (address, default) in [
             (objects::CYCLE_MICROS, 0),
+            (objects::BASIC_ETHERNET_MICROS, DEFAULT_BASIC_ETHERNET_MICROS),
             (objects::CONFIGURATION_STAMP[0], 0),
             (objects::CONFIGURATION_STAMP[1], 0),
             (objects::SOC_LOSS_THRESHOLD, threshold_tolerating(1)),
@@ -61,7 +68,15 @@ impl Device {
         for (channel, payload) in node.payloads() {
             define(&mut dictionary, channel, payload);
         }
+        dictionary.define_constant(PRES_LATENCY, RESPONSE_NANOS);
+        if node.is_gateway {
+            define_gateway(&mut dictionary, node);
+        }
         Self { id: node.id, dictionary, mapping_changed: false }
+    }
+
+    pub fn dictionary(&self) -> &Dictionary {
+        &self.dictionary
     }
 
     pub fn restore_defaults(&mut self) {
@@ -77,7 +92,7 @@ impl Device {
             mtu: ASYNC_MTU.into(),
             preq_limit: limit(Channel::PREQ),
             pres_limit: limit(Channel::PRES),
-            response_nanos: RESPONSE_NANOS.into(),
+            response_nanos: word(PRES_LATENCY).into(),
             identity: objects::IDENTITY.map(|address| word(address).into()),
             configuration_stamp: objects::CONFIGURATION_STAMP.map(|address| word(address).into()),
             ip_address: (SUBNET | u32::from(self.id)).into(),
@@ -90,6 +105,9 @@ impl Device {
         Setup {
             ident,
             cycle: Duration::from_micros(self.number(objects::CYCLE_MICROS)),
+            basic_ethernet_timeout: Duration::from_micros(
+                self.number(objects::BASIC_ETHERNET_MICROS),
+            ),
             soc_tolerance: Duration::from_nanos(self.number(objects::SOC_TOLERANCE_NANOS)),
             soc_loss_threshold: word(objects::SOC_LOSS_THRESHOLD),
             preq_loss_threshold: word(objects::PREQ_LOSS_THRESHOLD),
@@ -180,6 +198,34 @@ impl Device {
 
 fn direction(channel: Channel) -> Direction {
     if channel == Channel::PREQ { Direction::Incoming } else { Direction::Outgoing }
+}
+
+/// What engineering tools expect besides, and a default mapping of all objects.
+fn define_gateway(dictionary: &mut Dictionary, node: &Node) {
+    let at = ObjectAddress::new;
+    dictionary.define_constant(at(0x1001, 0), 0_u8);
+    dictionary.define_constant(at(0x1F83, 0), VERSION);
+    dictionary.define_constant(PRES_LATENCY, GATEWAY_RESPONSE_NANOS);
+    dictionary.define_constant(at(0x1F98, 6), GATEWAY_RESPONSE_NANOS);
+    // The length of a multiplexed round, the MTU and the prescaler are taken, and change nothing.
+    dictionary.define_parameter(at(0x1F98, 7), 0, 0..=u8::MAX);
+    dictionary.define_parameter(at(0x1F98, 8), ASYNC_MTU, ASYNC_MTU..=1500);
+    dictionary.define_parameter(at(0x1F98, 9), 2_u16, 0..=1000);
+    for (channel, payload) in node.payloads() {
+        let (least, most) = (MIN_PAYLOAD as u16, MAX_PAYLOAD as u16);
+        dictionary.define_constant(channel.largest_payload, most);
+        dictionary.define_parameter(channel.payload_limit, payload.limit(), least..=most);
+        let entries = payload.objects.len().max(LEAST_MAPPING_ENTRIES) as u8;
+        dictionary.define_parameter(channel.count, payload.objects.len() as u8, 0..=entries);
+        for (position, object) in payload.objects.iter().enumerate() {
+            let entry = u64::from(object.mapping_entry());
+            dictionary.define_parameter(channel.entry(position), entry, 0..=u64::MAX);
+        }
+    }
+    let addresses: Vec<ObjectAddress> = dictionary.list().map(|(address, ..)| address).collect();
+    for record in addresses.chunk_by(|a, b| a.index == b.index).filter(|it| it[0].sub_index != 0) {
+        dictionary.define_constant(at(record[0].index, 0), record[record.len() - 1].sub_index);
+    }
 }
 
 fn define_fixed_channel(dictionary: &mut Dictionary, channel: Channel, payload: &Payload) {

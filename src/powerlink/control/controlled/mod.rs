@@ -1,11 +1,14 @@
 //! The controlled nodes' resets, errors and SDO.
 
 mod device;
+mod journal;
 
 use std::sync::atomic::Ordering;
 
-use device::Device;
+pub use device::Device;
+use journal::Journal;
 
+use super::foreign_faults::ForeignFaults;
 use super::sdo::Dialogue;
 use crate::dictionary::{AbortCode, ObjectAddress};
 use crate::net::{DropReason, EthernetFrame};
@@ -13,7 +16,9 @@ use crate::powerlink::cyclic::controlled::{ActiveErrors, Event, Link, Order};
 use crate::powerlink::network::{Network, Positions};
 use crate::powerlink::wire::{MANAGING_NODE, Message, NmtCommand, NmtState, Packet, Source};
 use crate::role::{ControlContext, ControlRole, Disturbance, PeerStatus, RoleStatus, Station};
-use crate::service::{Address, Cause, Fault, MAX_TRANSFER, Operation, Request, Store, Ticket};
+use crate::service::{
+    Address, Cause, Fault, MAX_TRANSFER, Notice, Offers, Operation, Outcome, Request, Store, Ticket,
+};
 use crate::time::Instant;
 
 struct Hosted {
@@ -23,6 +28,8 @@ struct Hosted {
     dialogue: Dialogue,
     errors: Vec<u16>,
     is_powered: bool,
+    /// Only the gateway has one.
+    journal: Option<Journal>,
 }
 
 pub struct Devices {
@@ -31,6 +38,9 @@ pub struct Devices {
     link: Link,
     /// The objects that the configuration's requests name. They outlast a reset.
     parameters: Store,
+    /// The parameters of other networks that the gateway offers as its objects.
+    pub offers: Offers,
+    foreign_faults: ForeignFaults,
 }
 
 impl Devices {
@@ -42,9 +52,16 @@ impl Devices {
             dialogue: Dialogue::new(network.cycle),
             errors: Vec::new(),
             is_powered: true,
+            journal: node.is_gateway.then(Journal::default),
         });
-        let mut devices =
-            Self { nodes: nodes.collect(), positions: network.positions(), link, parameters };
+        let mut devices = Self {
+            nodes: nodes.collect(),
+            positions: network.positions(),
+            link,
+            parameters,
+            offers: Offers::default(),
+            foreign_faults: ForeignFaults::default(),
+        };
         for position in 0..devices.nodes.len() {
             let order = devices.reset(position, NmtCommand::SOFTWARE_RESET);
             // The ring is empty, and longer than a network.
@@ -108,6 +125,11 @@ impl Devices {
         object: ObjectAddress,
         operation: Operation,
     ) -> Result<Vec<u8>, AbortCode> {
+        if self.nodes[position].journal.is_some()
+            && let Some(answer) = self.foreign_faults.serve(object, &operation)
+        {
+            return answer;
+        }
         let address = Address::of(position, object);
         match self.nodes[position].device.serve(object, &operation) {
             Err(AbortCode::NO_OBJECT | AbortCode::NO_SUB_INDEX)
@@ -143,8 +165,13 @@ impl ControlRole for Devices {
         let position = self.positions.of(packet.destination).ok_or(DropReason::NotForUs)?;
         let asked = self.nodes[position].dialogue.on_frame(&sdo, &|_| Ok(MAX_TRANSFER), cx)?;
         if let Some((object, operation)) = asked {
-            let answer = self.serve(position, object, operation);
-            self.nodes[position].dialogue.respond(answer);
+            if self.offers.get(object.index, object.sub_index).is_some() {
+                let request = Request { address: Address::of(position, object), operation };
+                self.nodes[position].dialogue.relay(request, cx);
+            } else {
+                let answer = self.serve(position, object, operation);
+                self.nodes[position].dialogue.respond(answer);
+            }
         }
         let device = &mut self.nodes[position].device;
         if device.take_mapping_changed() {
@@ -166,6 +193,11 @@ impl ControlRole for Devices {
                 Event::Retired(mappings) => drop(mappings),
             }
         }
+        for (node, state) in self.nodes.iter_mut().zip(&self.link.states) {
+            if let Some(journal) = &mut node.journal {
+                journal.note(NmtState(state.load(Ordering::Relaxed)));
+            }
+        }
         (0..self.nodes.len()).for_each(|position| self.send_what_is_due(position, cx));
         Instant::NEVER
     }
@@ -181,6 +213,20 @@ impl ControlRole for Devices {
         self.nodes.iter_mut().for_each(|node| node.dialogue.cancel(ticket, cx));
     }
 
+    fn on_answer(&mut self, ticket: Ticket, outcome: Outcome, _: &mut ControlContext<'_>) {
+        if let Some(node) = self.nodes.iter_mut().find(|node| node.dialogue.has_relayed(ticket)) {
+            node.dialogue.respond(outcome.map_err(AbortCode::from));
+        }
+    }
+
+    fn on_diagnosis(&mut self, notice: Notice<'_>, cx: &mut ControlContext<'_>) {
+        if let Some(gateway) = self.nodes.iter().position(|node| node.journal.is_some()) {
+            self.foreign_faults.note(notice);
+            let codes = self.foreign_faults.codes();
+            self.change_errors(gateway, |errors| *errors = codes, cx);
+        }
+    }
+
     /// The nodes stand in the place of peers, since each has a connection of its own.
     fn status(&self) -> RoleStatus {
         let peers = self.nodes.iter().zip(&self.link.states).map(|(node, state)| {
@@ -189,7 +235,8 @@ impl ControlRole for Devices {
                 name: node.name.clone(),
                 state: state.name().unwrap_or("off"),
                 connected: state == NmtState::OPERATIONAL,
-                ..PeerStatus::default()
+                losses: node.journal.as_ref().map_or(0, |journal| journal.losses),
+                last_error: node.journal.as_ref().and_then(Journal::last_error),
             }
         });
         let peers: Vec<PeerStatus> = peers.collect();

@@ -3,7 +3,6 @@
 mod boot;
 mod context;
 mod download;
-mod foreign_faults;
 mod health;
 mod identity;
 mod journal;

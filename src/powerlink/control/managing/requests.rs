@@ -1,9 +1,9 @@
 //! SDO with the nodes that run: requests to them from other networks, and theirs to the gateway.
 
 use super::Context;
-use super::foreign_faults::ForeignFaults;
 use crate::dictionary::{AbortCode, ObjectAddress};
 use crate::net::DropReason;
+use crate::powerlink::control::foreign_faults::ForeignFaults;
 use crate::powerlink::control::sdo::Dialogue;
 use crate::powerlink::network::Network;
 use crate::powerlink::wire::sdo::Sdo;

@@ -44,9 +44,18 @@ pub struct Setup {
     pub ident: IdentResponse,
     /// Zero while none is configured.
     pub cycle: Duration,
+    /// Zero stands for never.
+    pub basic_ethernet_timeout: Duration,
     pub soc_tolerance: Duration,
     pub soc_loss_threshold: u32,
     pub preq_loss_threshold: u32,
+}
+
+impl Setup {
+    /// Whether the node falls back when its SoC or its PReq stays away.
+    pub fn is_supervised(&self) -> bool {
+        !self.cycle.is_zero() && self.soc_loss_threshold != 0 && self.preq_loss_threshold != 0
+    }
 }
 
 #[derive(Debug, Default)]

@@ -31,6 +31,10 @@ impl Mapping {
         }
     }
 
+    pub(super) fn covers(&self, block_bit: usize) -> bool {
+        self.runs.iter().any(|run| (run.block_bit..run.block_bit + run.bits).contains(&block_bit))
+    }
+
     /// How much of a payload it covers.
     pub fn octets(&self) -> usize {
         self.octets

@@ -3,6 +3,7 @@
 mod link;
 mod mapping;
 mod node;
+mod quality;
 mod signalling;
 
 use std::sync::Arc;
@@ -11,6 +12,7 @@ use std::sync::atomic::AtomicU8;
 pub use link::{ActiveErrors, Event, Link, Mappings, Order, Setup};
 pub use mapping::Mapping;
 use node::HostedNode;
+pub use quality::{GATEWAY_STATUS, gateway_output_block};
 
 use super::Outcome;
 use crate::net::{DropReason, EthernetFrame, MacAddress};
@@ -27,8 +29,8 @@ pub struct Responder {
     managing_mac: Option<MacAddress>,
     nodes: Vec<HostedNode>,
     positions: Positions,
-    /// No node's SoC deadline comes sooner.
-    soc_deadline: Instant,
+    /// No node's deadline comes sooner.
+    deadline: Instant,
     orders: Receiver<Order>,
     events: Sender<Event>,
 }
@@ -47,7 +49,7 @@ impl Responder {
             managing_mac: None,
             nodes,
             positions: network.positions(),
-            soc_deadline: Instant::NEVER,
+            deadline: Instant::NEVER,
             orders,
             events,
         };
@@ -65,10 +67,15 @@ impl Responder {
             Message::Preq(_) if frame.header.destination != self.mac => {
                 return Err(DropReason::NotForUs);
             }
-            Message::Preq(preq) => return self.nodes[addressee?].on_preq(&preq, cx),
+            Message::Preq(preq) => {
+                let node = &mut self.nodes[addressee?];
+                let outcome = node.on_preq(&preq, cx);
+                self.deadline = self.deadline.min(node.deadline());
+                return outcome;
+            }
             Message::Soc(soc) => {
                 self.nodes.iter_mut().for_each(|node| node.on_soc(soc.net_time, cx));
-                self.find_soc_deadline();
+                self.find_deadline();
             }
             Message::Soa(soa) | Message::AsyncInvite(soa) => {
                 if let Some(node) = self.positions.of(soa.target) {
@@ -82,7 +89,9 @@ impl Responder {
                     _ => addressee?..addressee? + 1,
                 };
                 for node in addressees {
-                    if self.nodes[node].on_command(command, cx) {
+                    if let Some(command) = command.for_node(self.nodes[node].id(), frame.payload)
+                        && self.nodes[node].on_command(command, cx)
+                    {
                         let _ = self.events.push(Event::Reset(node, command));
                     }
                 }
@@ -105,26 +114,27 @@ impl Responder {
         Ok(())
     }
 
-    fn find_soc_deadline(&mut self) {
-        let deadlines = self.nodes.iter().map(|node| node.soc_deadline);
-        self.soc_deadline = deadlines.min().unwrap_or(Instant::NEVER);
+    fn find_deadline(&mut self) {
+        let deadlines = self.nodes.iter().map(HostedNode::deadline);
+        self.deadline = deadlines.min().unwrap_or(Instant::NEVER);
     }
 
     fn obey(&mut self, order: Order, cx: &mut CyclicContext<'_>) {
         match order {
             Order::Start(node, setup, mappings) => {
-                self.remap(node, mappings);
+                self.remap(node, mappings, cx);
                 self.nodes[node].start(setup, cx);
+                self.deadline = self.deadline.min(self.nodes[node].deadline());
             }
-            Order::Remap(node, mappings) => self.remap(node, mappings),
+            Order::Remap(node, mappings) => self.remap(node, mappings, cx),
             Order::Send(node, frame) => self.nodes[node].queue(frame, cx),
             Order::Errors(node, errors) => self.nodes[node].set_errors(errors),
             Order::PowerOff(node) => self.nodes[node].enter(NmtState::OFF, cx),
         }
     }
 
-    fn remap(&mut self, node: usize, mappings: Box<Mappings>) {
-        let retired = std::mem::replace(&mut self.nodes[node].mappings, mappings);
+    fn remap(&mut self, node: usize, mappings: Box<Mappings>, cx: &mut CyclicContext<'_>) {
+        let retired = self.nodes[node].remap(mappings, cx);
         let _ = self.events.push(Event::Retired(retired));
     }
 }
@@ -142,10 +152,10 @@ impl CyclicRole for Responder {
         {
             self.obey(order, cx);
         }
-        if self.soc_deadline <= cx.now {
-            self.nodes.iter_mut().for_each(|node| node.watch_soc(cx));
-            self.find_soc_deadline();
+        if self.deadline <= cx.now {
+            self.nodes.iter_mut().for_each(|node| node.keep_time(cx));
+            self.find_deadline();
         }
-        self.soc_deadline
+        self.deadline
     }
 }

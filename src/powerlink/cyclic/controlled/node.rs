@@ -3,8 +3,10 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, Ordering};
+use std::time::Duration;
 
 use super::link::{ActiveErrors, Mappings, Setup};
+use super::quality::Quality;
 use super::signalling::Signalling;
 use crate::net::DropReason;
 use crate::port::Frame;
@@ -20,6 +22,9 @@ use crate::signal::BlockId;
 use crate::time::Instant;
 
 const MOST_WAITING_FRAMES: usize = 4;
+/// How long outputs stay good where the managing node has set up no supervision.
+const UNSUPERVISED_LIFE: Duration = Duration::from_millis(100);
+const UNSUPERVISED_CYCLES: u32 = 3;
 
 pub struct HostedNode {
     source: Source,
@@ -27,8 +32,12 @@ pub struct HostedNode {
     /// A copy for the control half's status.
     pub shown_state: Arc<AtomicU8>,
     setup: Option<Setup>,
-    pub mappings: Box<Mappings>,
-    pub soc_deadline: Instant,
+    mappings: Box<Mappings>,
+    soc_deadline: Instant,
+    /// Ends NOT_ACTIVE, or the life of unsupervised outputs.
+    silence_deadline: Instant,
+    /// A simulated device has none: it keeps its outputs, and its inputs are always good.
+    quality: Option<Quality>,
     awaits_preq: bool,
     soc_losses: LossCounter,
     preq_losses: LossCounter,
@@ -50,6 +59,8 @@ impl HostedNode {
             setup: None,
             mappings: Box::default(),
             soc_deadline: Instant::NEVER,
+            silence_deadline: Instant::NEVER,
+            quality: node.is_gateway.then(|| Quality::new(node)),
             awaits_preq: false,
             soc_losses: LossCounter::default(),
             preq_losses: LossCounter::default(),
@@ -63,6 +74,22 @@ impl HostedNode {
         }
     }
 
+    pub fn id(&self) -> u8 {
+        self.source.node
+    }
+
+    pub fn deadline(&self) -> Instant {
+        self.soc_deadline.min(self.silence_deadline)
+    }
+
+    /// Gives back the mappings that were in force.
+    pub fn remap(&mut self, mappings: Box<Mappings>, cx: &mut CyclicContext<'_>) -> Box<Mappings> {
+        if let Some(quality) = &mut self.quality {
+            quality.remap(&mappings.preq, cx);
+        }
+        std::mem::replace(&mut self.mappings, mappings)
+    }
+
     pub fn start(&mut self, setup: Setup, cx: &mut CyclicContext<'_>) {
         self.soc_losses = LossCounter::new(setup.soc_loss_threshold);
         self.preq_losses = LossCounter::new(setup.preq_loss_threshold);
@@ -70,12 +97,18 @@ impl HostedNode {
         self.setup = Some(setup);
         self.waiting.clear();
         self.enter(NmtState::NOT_ACTIVE, cx);
+        if !setup.basic_ethernet_timeout.is_zero() {
+            self.silence_deadline = cx.now + setup.basic_ethernet_timeout;
+        }
     }
 
     pub fn enter(&mut self, state: NmtState, cx: &mut CyclicContext<'_>) {
         self.state = state;
         self.shown_state.store(state.0, Ordering::Relaxed);
-        if state != NmtState::OPERATIONAL {
+        self.silence_deadline = Instant::NEVER;
+        if let Some(quality) = &mut self.quality {
+            quality.enter(state, cx);
+        } else if state != NmtState::OPERATIONAL {
             cx.signals.spoil(self.outputs);
         }
         if !self.watches_cycle() {
@@ -104,7 +137,7 @@ impl HostedNode {
     }
 
     pub fn takes_requests(&self) -> bool {
-        !matches!(self.state, NmtState::OFF | NmtState::NOT_ACTIVE)
+        !matches!(self.state, NmtState::OFF | NmtState::NOT_ACTIVE | NmtState::BASIC_ETHERNET)
     }
 
     /// Returns whether the command starts a reset.
@@ -128,7 +161,9 @@ impl HostedNode {
     pub fn on_soc(&mut self, net_time: NetTime, cx: &mut CyclicContext<'_>) {
         self.net_time = net_time;
         match self.state {
-            NmtState::NOT_ACTIVE => self.enter(NmtState::PRE_OPERATIONAL_1, cx),
+            NmtState::NOT_ACTIVE | NmtState::BASIC_ETHERNET => {
+                self.enter(NmtState::PRE_OPERATIONAL_1, cx)
+            }
             NmtState::PRE_OPERATIONAL_1 => self.enter(NmtState::PRE_OPERATIONAL_2, cx),
             _ => {}
         }
@@ -141,8 +176,20 @@ impl HostedNode {
         }
     }
 
+    pub fn keep_time(&mut self, cx: &mut CyclicContext<'_>) {
+        if self.silence_deadline <= cx.now {
+            self.silence_deadline = Instant::NEVER;
+            match &mut self.quality {
+                _ if self.state == NmtState::NOT_ACTIVE => self.enter(NmtState::BASIC_ETHERNET, cx),
+                Some(quality) => quality.spoil(cx),
+                None => {}
+            }
+        }
+        self.watch_soc(cx);
+    }
+
     /// A stall of our own counts as one loss, however long it was.
-    pub fn watch_soc(&mut self, cx: &mut CyclicContext<'_>) {
+    fn watch_soc(&mut self, cx: &mut CyclicContext<'_>) {
         let Some(setup) = self.setup.as_ref().filter(|_| self.soc_deadline <= cx.now) else {
             return;
         };
@@ -160,6 +207,9 @@ impl HostedNode {
 
     #[inline]
     pub fn on_preq(&mut self, preq: &Pdo<'_>, cx: &mut CyclicContext<'_>) -> Outcome {
+        if self.state == NmtState::BASIC_ETHERNET {
+            self.enter(NmtState::PRE_OPERATIONAL_1, cx);
+        }
         if !self.state.is_isochronous() {
             return Err(DropReason::Unexpected);
         }
@@ -168,24 +218,43 @@ impl HostedNode {
         self.signalling.on_acknowledgement(preq.header.flags);
         self.send_pres(cx);
 
-        // Without RD the outputs stay as they are.
-        let mapping = &self.mappings.preq;
-        if self.state == NmtState::OPERATIONAL && preq.is_ready() && mapping.octets() > 0 {
-            if !preq.has_version(mapping.version) || preq.payload.len() < mapping.octets() {
-                return Err(DropReason::WrongLayout);
-            }
-            mapping.unpack(preq.payload, &mut self.output_image);
-            cx.signals.deliver(self.outputs, &self.output_image);
+        if self.state != NmtState::OPERATIONAL {
+            return Ok(Verdict::Consumed);
         }
-        Ok(Verdict::Consumed)
+        let mapping = &self.mappings.preq;
+        let is_empty = mapping.octets() == 0;
+        let fits = preq.has_version(mapping.version) && preq.payload.len() >= mapping.octets();
+        let is_good = is_empty || preq.is_ready() && fits;
+        if is_good {
+            mapping.unpack(preq.payload, &mut self.output_image);
+        }
+        match &mut self.quality {
+            Some(quality) if is_good => {
+                quality.deliver(&self.output_image, cx);
+                if let Some(setup) = self.setup.as_ref().filter(|setup| !setup.is_supervised()) {
+                    self.silence_deadline =
+                        cx.now + UNSUPERVISED_LIFE.max(setup.cycle * UNSUPERVISED_CYCLES);
+                }
+            }
+            Some(quality) => quality.spoil(cx),
+            None if is_good && !is_empty => cx.signals.deliver(self.outputs, &self.output_image),
+            None => {}
+        }
+        if is_good || !preq.is_ready() {
+            Ok(Verdict::Consumed)
+        } else {
+            Err(DropReason::WrongLayout)
+        }
     }
 
     #[inline]
-    fn send_pres(&self, cx: &mut CyclicContext<'_>) {
+    fn send_pres(&mut self, cx: &mut CyclicContext<'_>) {
+        let is_ready = self.state == NmtState::OPERATIONAL
+            && self.quality.as_mut().is_none_or(|quality| quality.is_next_pres_ready(cx));
         let mapping = &self.mappings.pres;
         let header = PdoHeader {
             state: self.state,
-            flags: flag::when(self.state == NmtState::OPERATIONAL, flag::READY)
+            flags: flag::when(is_ready, flag::READY)
                 | self.signalling.flags() & flag::EXCEPTION_NEW,
             requests: Requests::ordinary(self.waiting.len()),
             version: mapping.version,
@@ -201,7 +270,7 @@ impl HostedNode {
     }
 
     pub fn on_soa(&mut self, cx: &mut CyclicContext<'_>) {
-        if self.state == NmtState::NOT_ACTIVE {
+        if matches!(self.state, NmtState::NOT_ACTIVE | NmtState::BASIC_ETHERNET) {
             self.enter(NmtState::PRE_OPERATIONAL_1, cx);
         }
         if std::mem::take(&mut self.awaits_preq) && self.preq_losses.count_loss() {

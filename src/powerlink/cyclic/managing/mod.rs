@@ -4,7 +4,6 @@ mod grid;
 mod link;
 mod lock;
 mod node;
-mod ready_flag;
 mod receive;
 mod schedule;
 mod slot;

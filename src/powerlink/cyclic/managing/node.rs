@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use super::link::{Inputs, Report, Versions};
-use super::ready_flag::ReadyFlag;
 use crate::net::MacAddress;
 use crate::powerlink::budget::frame_time;
+use crate::powerlink::cyclic::ready_flag::ReadyFlag;
 use crate::powerlink::cyclic::threshold::{LossCounter, threshold_tolerating};
 use crate::powerlink::network::{Node, input_block, output_block};
 use crate::powerlink::wire::{NmtState, Pdo, PdoHeader, Requests, Source, flag};
@@ -82,7 +82,7 @@ impl PolledNode {
     pub fn send_preq(&mut self, source: Source, cx: &mut CyclicContext<'_>) {
         cx.send_with(|buffer, signals| {
             let outgoing = signals.outgoing(self.outputs);
-            let ready = self.is_operational() && self.ready_flag.for_next_preq(&outgoing);
+            let ready = self.is_operational() && self.ready_flag.for_next_frame(&outgoing);
             let header = PdoHeader {
                 flags: flag::when(ready, flag::READY)
                     | flag::when(self.exception_acknowledge, flag::EXCEPTION_ACKNOWLEDGE),

@@ -21,6 +21,10 @@ impl ForeignFaults {
         self.0.extend(notice.present.then_some(entry));
     }
 
+    pub fn codes(&self) -> Vec<u16> {
+        self.0.iter().map(|(_, diagnosis)| diagnosis.fault.code()).collect()
+    }
+
     /// `None` for any other object.
     pub fn serve(
         &self,

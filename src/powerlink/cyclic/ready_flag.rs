@@ -1,4 +1,4 @@
-//! When a PReq has RD set.
+//! When a PReq or PRes of the gateway has RD set.
 //!
 //! A node ignores a payload without RD and keeps its last outputs. So fault values must first
 //! reach it marked valid, and only then may the mark be taken away.
@@ -17,7 +17,7 @@ pub struct ReadyFlag {
 
 impl ReadyFlag {
     #[inline]
-    pub fn for_next_preq(&mut self, outgoing: &Outgoing<'_>) -> bool {
+    pub fn for_next_frame(&mut self, outgoing: &Outgoing<'_>) -> bool {
         if self.substitutions != outgoing.substitutions {
             *self = Self { substitutions: outgoing.substitutions, showings_left: SHOWINGS };
         }
@@ -45,7 +45,7 @@ mod tests {
         answered: bool,
     ) -> usize {
         let poll = |_: &u8| {
-            let ready = flag.for_next_preq(&Outgoing { data: &[], validity, substitutions });
+            let ready = flag.for_next_frame(&Outgoing { data: &[], validity, substitutions });
             if answered {
                 flag.on_answer();
             }
