@@ -34,8 +34,11 @@ const GATEWAY: &str = r#"
     type = "u32"
 "#;
 
+/// From its first turn on, the data plane aborts the test if it allocates.
 fn exchanging() -> World {
-    let mut world = running(&network(GATEWAY));
+    let mut world = World::new(&network(GATEWAY));
+    world.gateway.around_data_plane = |turn| assert_no_alloc::assert_no_alloc(turn);
+    world.run_until_ready();
     world.peers.write("plc.coils", Value::Integer(42));
     world.run_for(ms(100));
     assert_eq!(number(&world.peers, "plc.sensors"), 42);
