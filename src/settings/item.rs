@@ -224,7 +224,7 @@ impl<'a> Item<'a> {
 const UNITS: [(&str, f64); 6] =
     [("s", 1e9), ("ms", 1e6), ("us", 1e3), ("ns", 1.0), ("\u{b5}s", 1e3), ("\u{3bc}s", 1e3)];
 
-pub fn parse_duration(text: &str) -> Option<Duration> {
+fn parse_duration(text: &str) -> Option<Duration> {
     let text = text.trim();
     let (number, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit() && c != '.')?);
     let (_, nanos_per_unit) = UNITS.iter().find(|(name, _)| *name == unit.trim_start())?;

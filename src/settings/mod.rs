@@ -4,6 +4,6 @@ mod item;
 mod problems;
 mod section;
 
-pub use item::{Item, parse_duration, parse_value, show_duration};
+pub use item::{Item, parse_value, show_duration};
 pub use problems::{Problem, Problems, Refusal, Severity, Span, did_you_mean};
 pub use section::Section;

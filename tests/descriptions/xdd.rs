@@ -19,8 +19,7 @@ fn the_node_has_its_identity_and_features() {
     assert_eq!(xdd.identity(), [Some(0x000F_0191), None, Some(77), None, None]);
     assert_eq!(xdd.feature_flags(), Some(0x45));
     assert_eq!(xdd.cycle_limits(), [400, 60_000].map(|micros| Some(Duration::from_micros(micros))));
-    assert!(xdd.has_network_feature("DLLCNPResChaining"));
-    assert!(!xdd.has_network_feature("DLLCNFeatureMultiplex"));
+    assert_eq!(xdd.network_features["DLLCNPResChaining"], "true");
 }
 
 #[test]

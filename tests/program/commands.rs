@@ -15,6 +15,7 @@ pub fn all() -> Vec<Trial> {
         trial("commands::wrong_usage_ends_with_2_and_a_hint", &[], wrong_usage),
         trial("commands::every_missing_interface_is_named", &[], missing_interfaces),
         trial("commands::export_writes_the_same_files_each_time", &[], export),
+        trial("commands::simulate_plays_a_powerlink_plc", &[], simulate_controlled_node),
         trial("commands::simulate_needs_no_hardware", &[], simulate),
     ]
 }
@@ -123,4 +124,12 @@ fn simulate() {
     while !simulation.expect("plc.sensors = ").replace("= 0 (good)", "").contains("(good)") {}
     simulation.signal(rustix::process::Signal::INT);
     assert!(simulation.wait().success());
+}
+
+fn simulate_controlled_node() {
+    const EXAMPLE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/two-plcs.toml");
+    let mut simulation = Process::start(&mut cyclegate(&["simulate", EXAMPLE, "--seconds", "600"]));
+    for signal in ["press.parts_wanted = ", "line.parts_made = "] {
+        while !simulation.expect(signal).replace("= 0 (good)", "").contains("(good)") {}
+    }
 }

@@ -70,7 +70,8 @@ fn through_faults(rig: &Rig) {
 }
 
 pub fn start_openpowerlink() -> Process {
-    let script = r#"mount -t tmpfs none /dev/shm && cd /dev/shm && exec stdbuf -o0 "$0" -d io -n 1"#;
+    let script =
+        r#"mount -t tmpfs none /dev/shm && cd /dev/shm && exec stdbuf -o0 "$0" -d io -n 1"#;
     let program = folder(PEERS).unwrap().join("demo_cn_console");
     let mut node =
         Process::start(command("unshare", &["--mount", "sh", "-c", script]).arg(program));

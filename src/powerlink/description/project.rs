@@ -90,6 +90,7 @@ impl ProjectNode {
 
 impl Project {
     /// Takes the names from the [file beside it](Self::names_beside), if there is one.
+    #[allow(dead_code, reason = "for configuring a network; `inspect` has the octets already")]
     pub fn load(cdc: &Path) -> Result<Self, ReadError> {
         Self::load_with(cdc, Self::names_beside(cdc).as_deref())
     }

@@ -122,11 +122,6 @@ impl Xdd {
         self.number(FEATURES)?.try_into().ok()
     }
 
-    pub fn has_network_feature(&self, name: &str) -> bool {
-        let value = self.network_features.get(name);
-        value.is_some_and(|value| value.eq_ignore_ascii_case("true") || value == "1")
-    }
-
     /// The shortest and the longest cycle.
     pub fn cycle_limits(&self) -> [Option<Duration>; 2] {
         ["NMTCycleTimeMin", "NMTCycleTimeMax"].map(|name| {
