@@ -40,10 +40,6 @@ impl Numbers {
         [number.into()..=number.into()].into_iter().collect()
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.ranges.is_empty()
-    }
-
     pub fn contains(&self, number: impl Into<i128>) -> bool {
         let number = number.into();
         let candidate = self.ranges.partition_point(|range| *range.end() < number);
