@@ -53,7 +53,9 @@ fn without_root() {
 pub fn distinct(capture: &Path, filter: &str, fields: &[&str]) -> BTreeSet<String> {
     let mut tshark =
         command("tshark", &["-n", "-T", "fields", "-E", "separator=/s", "-Y", filter, "-r"]);
-    tshark.arg(capture).args(fields.iter().flat_map(|field| ["-e", field]));
+    // WireGuard's heuristic takes some RPC packets for its own.
+    tshark.arg(capture).args(["--disable-protocol", "wg"]);
+    tshark.args(fields.iter().flat_map(|field| ["-e", field]));
     output_of(&mut tshark).lines().map(|line| line.trim().to_owned()).collect()
 }
 
@@ -70,7 +72,7 @@ fn in_tshark() {
     let flawed = "_ws.malformed || _ws.expert.severity >= warning || frame.len < 60";
     expect(
         &plc,
-        &format!("{flawed} || !(arp || pn_dcp || pn_io || dcerpc)"),
+        &format!("{flawed} || !(arp || lldp || pn_dcp || pn_io || dcerpc)"),
         &["frame.number"],
         &[],
     );
@@ -80,6 +82,7 @@ fn in_tshark() {
 }
 
 fn profinet(capture: &Path) {
+    expect(capture, "lldp", &["lldp.time_to_live"], &["20", "0"]);
     let identified = "pn_dcp.service_id == 5 && pn_dcp.service_type == 1";
     expect(capture, identified, &["pn_dcp.suboption_device_nameofstation"], &["cyclegate"]);
     expect(
@@ -94,10 +97,10 @@ fn profinet(capture: &Path) {
     let commands = ["0x0001", "0x0002", "0x0008"];
     expect(capture, "pn_io.control_command", &["pn_io.control_command"], &commands);
 
-    // The PLC stops for a while; the gateway never does.
+    // The PLC stops for a while. The gateway never does, but shows a problem while a node is lost.
     let cyclic =
         ["pn_rt.frame_id", "vlan.priority", "vlan.id", "pn_rt.ds", "pn_rt.transfer_status"];
-    let frames = ["32768 6 0 0x35 0", "32769 6 0 0x35 0", "32769 6 0 0x25 0"];
+    let frames = ["32768 6 0 0x35 0", "32768 6 0 0x15 0", "32769 6 0 0x35 0", "32769 6 0 0x25 0"];
     expect(capture, "pn_rt.cycle_counter", &cyclic, &frames);
     let counters = distinct(capture, "pn_rt.cycle_counter", &["pn_rt.cycle_counter"]);
     assert!(counters.iter().all(|counter| counter.parse::<u16>().unwrap() % 32 == 0));
@@ -109,7 +112,8 @@ fn profinet(capture: &Path) {
     // 0xEE with bad IOPS, while the drive's 1500 stays good.
     let node_lost = "frame contains ee:00 && frame contains 00:00:05:dc:80";
     expect(capture, node_lost, &["pn_rt.frame_id"], &["32768"]);
-    expect(capture, "pn_io.alarm_type", &["pn_io.alarm_type"], &["0x000b"]);
+    // A diagnosis, a submodule that returns, and a diagnosis that disappears.
+    expect(capture, "pn_io.alarm_type", &["pn_io.alarm_type"], &["0x0001", "0x000b", "0x000c"]);
 }
 
 fn powerlink(capture: &Path) {
