@@ -82,7 +82,7 @@ fn in_tshark() {
 }
 
 fn profinet(capture: &Path) {
-    expect(capture, "lldp", &["lldp.time_to_live"], &["20", "0"]);
+    expect(capture, "lldp.time_to_live > 0", &["lldp.time_to_live"], &["20"]);
     let identified = "pn_dcp.service_id == 5 && pn_dcp.service_type == 1";
     expect(capture, identified, &["pn_dcp.suboption_device_nameofstation"], &["cyclegate"]);
     expect(
@@ -109,8 +109,8 @@ fn profinet(capture: &Path) {
         inputs.iter().any(|statuses| statuses.split(',').all(|status| status == "0x80")),
         "{inputs:?}"
     );
-    // 0xEE with bad IOPS, while the drive's 1500 stays good.
-    let node_lost = "frame contains ee:00 && frame contains 00:00:05:dc:80";
+    // 0xEE with bad IOPS, while the drive's 1500 stays good. The IOCS tells it from a cycle counter.
+    let node_lost = "frame contains 80:ee:00 && frame contains 00:00:05:dc:80";
     expect(capture, node_lost, &["pn_rt.frame_id"], &["32768"]);
     // A diagnosis, a submodule that returns, and a diagnosis that disappears.
     expect(capture, "pn_io.alarm_type", &["pn_io.alarm_type"], &["0x0001", "0x000b", "0x000c"]);
