@@ -77,7 +77,10 @@ def main(interface, gsdml, name, address):
     def show(*_):
         nonlocal shown
         data = cyclic.get_input_data(*first_input, allow_bad=True)
-        line = data and f"input {data[0]} {'good' if cyclic.is_input_good(*first_input) else 'bad'}"
+        line = (
+            data
+            and f"input {int.from_bytes(data, 'big')} {'good' if cyclic.is_input_good(*first_input) else 'bad'}"
+        )
         if line and line != shown:
             say(line)
             shown = line
