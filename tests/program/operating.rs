@@ -47,10 +47,12 @@ fn example() -> String {
 
 fn reloads(rig: &Rig) {
     let file = rig.path("line.toml");
-    // The PLC's octet comes straight back, moved by one of two offsets.
+    // The PLC's word comes straight back, moved by one of two offsets. They differ in every octet,
+    // so a torn value would be neither.
+    const EACH_OCTET: u32 = 0x0101_0101;
     let write = |offset: u32| {
         let routes = format!(
-            "[[routes]]\nfrom = \"plc.coils\"\nto = \"plc.sensors\"\ntype = \"u8\"\nnarrow = true\noffset = {offset}"
+            "[[routes]]\nfrom = \"plc.coils\"\nto = \"plc.sensors\"\ntype = \"u32\"\nnarrow = true\noffset = {offset}"
         );
         let pins = "[networks.plc.signals]\nsensors = { slot = 1 }\ncoils = { slot = 2 }\n";
         fs::write(
@@ -59,13 +61,13 @@ fn reloads(rig: &Rig) {
         )
         .unwrap();
     };
-    write(100);
+    write(100 * EACH_OCTET);
     let mut gateway = rig.start_gateway_of(&file, "xdp", SLEEP);
     let mut plc = rig.start_profinet_py_of(&file);
     plc.send("5");
-    plc.expect("input 105 good");
+    plc.expect(&format!("input {} good", 100 * EACH_OCTET + 5));
     for round in 1..=100 {
-        let offset = 100 + round % 2 * 50;
+        let offset = (100 + round % 2 * 50) * EACH_OCTET;
         write(offset);
         if round % 10 == 0 {
             gateway.signal(Signal::HUP);
@@ -86,7 +88,7 @@ fn reloads(rig: &Rig) {
     );
     gateway.expect("the running configuration stays in place");
     plc.send("6");
-    assert_eq!(plc.expect("input"), "input 106 good");
+    assert_eq!(plc.expect("input"), format!("input {} good", 100 * EACH_OCTET + 6));
 }
 
 fn networks(rig: &Rig) {

@@ -3,7 +3,7 @@
 Usage: plc.py INTERFACE GSDML STATION_NAME ADDRESS
 
 It prints "connected", and then a line for each change of its first input or that input's IOPS.
-Each line of its standard input is a number for its first output octet, or one of these:
+Each line of its standard input is a number for its first output module, or one of these:
 
 read INDEX, implicit INDEX, write INDEX HEX   Prints "answer" and the outcome for that record
 alarms                                        Prints a line for each diagnosis alarm from then on
@@ -57,6 +57,7 @@ def main(interface, gsdml, name, address):
     slots = load_gsdml(gsdml).build_io_slots()
     first_input = next((s.slot, s.subslot) for s in slots if s.input_length)
     first_output = next((s.slot, s.subslot) for s in slots if s.output_length)
+    output_length = next(s.output_length for s in slots if s.output_length)
     give_address(interface, name, address)
 
     # 32 ms with a long watchdog, which Python keeps even on a busy host.
@@ -77,10 +78,8 @@ def main(interface, gsdml, name, address):
     def show(*_):
         nonlocal shown
         data = cyclic.get_input_data(*first_input, allow_bad=True)
-        line = (
-            data
-            and f"input {int.from_bytes(data, 'big')} {'good' if cyclic.is_input_good(*first_input) else 'bad'}"
-        )
+        quality = "good" if cyclic.is_input_good(*first_input) else "bad"
+        line = data and f"input {int.from_bytes(data, 'big')} {quality}"
         if line and line != shown:
             say(line)
             shown = line
@@ -97,7 +96,7 @@ def main(interface, gsdml, name, address):
                 device.on_alarm(show_alarm)
                 device.start_alarm_listener()
             case [number] if number.isdigit():
-                cyclic.set_output_data(*first_output, bytes([int(number)]))
+                cyclic.set_output_data(*first_output, int(number).to_bytes(output_length, "big"))
             case words:
                 say(f"answer {ask(device, *words)}")
     cyclic.stop()
