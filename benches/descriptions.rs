@@ -36,7 +36,9 @@ fn main() -> ExitCode {
         }
     }
     println!("The slowest took {slowest:.1?}; the limit is {LIMIT:?}.");
-    if slowest < LIMIT { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+    // `cargo test` runs a benchmark without this flag, only to see that it works.
+    let measuring = std::env::args().any(|argument| argument == "--bench");
+    if slowest < LIMIT || !measuring { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }
 
 fn median_time(file: &Path) -> Result<Duration, ReadError> {
