@@ -2,14 +2,13 @@
 //! peers. All three stations read one system clock, so their times can be compared exactly. As
 //! root it also runs over veth.
 
-use std::sync::Arc;
+#[path = "support/wirings.rs"]
+mod wirings;
+
 use std::time::{Duration, Instant};
 
-use cyclegate::unstable::config::{Config, Runtime};
-use cyclegate::unstable::gateway::{Options, choose_core, keep_off};
-use cyclegate::unstable::port::Driver;
 use cyclegate::unstable::role::Timebase;
-use cyclegate::unstable::sim::{Plant, PlantOptions, Wiring};
+use cyclegate::unstable::sim::Plant;
 use cyclegate::unstable::time::{Clock, SystemClock};
 
 const EXAMPLE: &str = include_str!("../examples/profinet-relay.toml");
@@ -20,26 +19,12 @@ fn main() {
     // `cargo test` runs a benchmark without this flag, only to see that it works.
     let measuring = std::env::args().any(|argument| argument == "--bench");
     let duration = Duration::from_millis(if measuring { 20_000 } else { 100 });
-    let core = choose_core(&Runtime::default()).unwrap();
     println!("Size of the difference from the master's time, in µs");
     println!(
         "{:<10}{:<11}{:<9}{:>9}{:>10}{:>9}{:>9}{:>9}",
         "driver", "stamps", "station", "samples", "unlocked", "p50", "p99", "max"
     );
-    for wiring in [Wiring::Memory, Wiring::Veth(Driver::Xdp), Wiring::Veth(Driver::Packet)] {
-        let config = Arc::new(Config::parse("bench", EXAMPLE).unwrap());
-        let gateway = Options { spin: true, core, ..Options::default() };
-        match Plant::start(config, PlantOptions { wiring, gateway }) {
-            Ok(plant) => std::thread::scope(|scope| {
-                scope.spawn(|| {
-                    keep_off(core);
-                    measure(&plant, duration);
-                });
-            }),
-            Err(error) if wiring != Wiring::Memory => println!("{wiring:?} was not run: {error}"),
-            Err(error) => panic!("{error}"),
-        }
-    }
+    wirings::on_each(EXAMPLE, |plant| measure(plant, duration));
 }
 
 /// The errors of the gateway and of the slave behind it, if both are synchronised.

@@ -3,14 +3,12 @@
 
 #[path = "../tests/support/configs.rs"]
 mod configs;
+#[path = "support/wirings.rs"]
+mod wirings;
 
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use cyclegate::unstable::config::{Config, Runtime};
-use cyclegate::unstable::gateway::{Options, choose_core, keep_off};
-use cyclegate::unstable::port::Driver;
-use cyclegate::unstable::sim::{Plant, PlantOptions, Wiring};
+use cyclegate::unstable::sim::Plant;
 
 const LENIENT: &str = "response_timeout = \"600us\"\ntolerated_losses = 500";
 
@@ -47,25 +45,11 @@ fn three_networks() -> String {
 }
 
 fn run(toml: &str, duration: Duration) {
-    let core = choose_core(&Runtime::default()).unwrap();
     println!(
         "{:<10}{:<9}{:>8}{:>8}{:>8}{:>8}{:>12}",
         "driver", "arrives", "frames", "p50", "p99", "p99.9", "jitter p99"
     );
-    for wiring in [Wiring::Memory, Wiring::Veth(Driver::Xdp), Wiring::Veth(Driver::Packet)] {
-        let config = Arc::new(Config::parse("bench", toml).unwrap());
-        let gateway = Options { spin: true, core, ..Options::default() };
-        match Plant::start(config, PlantOptions { wiring, gateway }) {
-            Ok(plant) => std::thread::scope(|scope| {
-                scope.spawn(|| {
-                    keep_off(core);
-                    measure(&plant, duration);
-                });
-            }),
-            Err(error) if wiring != Wiring::Memory => println!("{wiring:?} was not run: {error}"),
-            Err(error) => panic!("{error}"),
-        }
-    }
+    wirings::on_each(toml, |plant| measure(plant, duration));
 }
 
 fn measure(plant: &Plant, duration: Duration) {
