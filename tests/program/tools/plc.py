@@ -6,12 +6,14 @@ It prints "connected", and then a line for each change of its first input or tha
 Each line of its standard input is a number for its first output module, or one of these:
 
 read INDEX, implicit INDEX, write INDEX HEX   Prints "answer" and the outcome for that record
-alarms                                        Prints a line for each diagnosis alarm from then on
+alarms                                        Prints a line for each diagnosis alarm, past or to come
 stop
 """
 
 import sys
 from contextlib import closing
+from queue import SimpleQueue
+from threading import Thread
 
 from profinet import IOCRSetup, ProfinetDevice, dcp, rpc
 from profinet.exceptions import PNIOError
@@ -34,10 +36,11 @@ def give_address(interface, name, address):
         assert dcp.set_ip(link, own_mac, found.mac, address, "255.255.255.0", "0.0.0.0", True)
 
 
-def show_alarm(alarm):
-    for item in alarm.items:
-        kind, slot = alarm.alarm_type, alarm.slot_number
-        say(f"alarm {kind:#06x} slot {slot} error {item.channel_error_type:#06x}")
+def show_alarms(alarms):
+    for alarm in iter(alarms.get, None):
+        for item in alarm.items:
+            kind, slot = alarm.alarm_type, alarm.slot_number
+            say(f"alarm {kind:#06x} slot {slot} error {item.channel_error_type:#06x}")
 
 
 def ask(device, verb, index, data=""):
@@ -69,6 +72,9 @@ def main(interface, gsdml, name, address):
         data_hold_factor=30,
     )
     device = ProfinetDevice.discover(name, interface)
+    # profinet-py acknowledges alarms from the start-up on, and forgets those that nobody awaits.
+    alarms = SimpleQueue()
+    device.on_alarm(alarms.put)
     cyclic = device.start_cyclic(setup, max_consecutive_timeouts=0)
     say("connected")
     say(f"order {device.read_im0().order_id.decode().strip()}")
@@ -93,8 +99,7 @@ def main(interface, gsdml, name, address):
             case ["stop"]:
                 break
             case ["alarms"]:
-                device.on_alarm(show_alarm)
-                device.start_alarm_listener()
+                Thread(target=show_alarms, args=[alarms], daemon=True).start()
             case [number] if number.isdigit():
                 cyclic.set_output_data(*first_output, int(number).to_bytes(output_length, "big"))
             case words:
