@@ -14,7 +14,7 @@ use std::path::Path;
 
 pub use diagnostics::{Diagnostic, Diagnostics};
 pub use runtime::{Idle, Runtime};
-pub use summary::{NetworkSummary, Summary};
+pub use summary::{NetworkSummary, RequestSummary, Summary};
 use toml::de::DeTable;
 
 use crate::role::NetworkModel;
@@ -93,13 +93,21 @@ impl Config {
 
     pub fn load(path: &Path) -> Result<Self, Diagnostics> {
         let file = path.display().to_string();
-        let text = source::read(path).map_err(|refusal| Diagnostics::of_file(&file, refusal))?;
-        Self::parse(&file, &text)
+        let (text, is_guessed) =
+            source::read(path).map_err(|refusal| Diagnostics::of_file(&file, refusal))?;
+        let problems = Problems::of_file(path);
+        if is_guessed {
+            source::warn_of_guess(&text, &problems);
+        }
+        Self::from_text(&file, &text, problems)
     }
 
     /// `file` is for messages, and for finding the files that the text names.
     pub fn parse(file: &str, text: &str) -> Result<Self, Diagnostics> {
-        let problems = Problems::of_file(file.as_ref());
+        Self::from_text(file, text, Problems::of_file(file.as_ref()))
+    }
+
+    fn from_text(file: &str, text: &str, problems: Problems) -> Result<Self, Diagnostics> {
         let config = source::parse(text, &problems).and_then(|root| read(&root, &problems));
         let failed = problems.error_count() > 0;
         let diagnostics = Diagnostics::locate(file, text, problems);

@@ -11,13 +11,33 @@ use crate::settings::{Problems, Refusal};
 
 const MAX_FILE_MIB: u64 = 64;
 
-/// Takes UTF-8, and UTF-16 with a byte-order mark. Other octets become U+FFFD, which is harmless
-/// in a comment and refused in a name.
-pub fn read(path: &Path) -> Result<String, Refusal> {
-    as_text(encoding_rs::UTF_8.decode(&octets(path)?).0)
+/// Takes UTF-8, UTF-16 with a byte-order mark, or else Windows-1252, and says whether it guessed
+/// the last. Stray octets amid UTF-8 become U+FFFD, which is harmless in a comment and refused in
+/// a name.
+pub fn read(path: &Path) -> Result<(String, bool), Refusal> {
+    let octets = octets(path)?;
+    let (text, encoding, has_strays) = encoding_rs::UTF_8.decode(&octets);
+    let shows_unicode = |c: char| !c.is_ascii() && c != char::REPLACEMENT_CHARACTER;
+    let is_guessed = has_strays && encoding == encoding_rs::UTF_8 && !text.contains(shows_unicode);
+    let text = if is_guessed { encoding_rs::WINDOWS_1252.decode(&octets).0 } else { text };
+    Ok((as_text(text)?, is_guessed))
 }
 
-/// Takes other octets for Windows-1252, as spreadsheets write it, and says whether it did.
+/// Points at the first character outside a comment that depends on the guess.
+pub fn warn_of_guess(text: &str, problems: &Problems) {
+    let mut is_comment = false;
+    let guessed = text.char_indices().find(|&(_, c)| {
+        is_comment = (is_comment || c == '#') && c != '\n';
+        !is_comment && !c.is_ascii()
+    });
+    if let Some((at, c)) = guessed {
+        let cause = "this file is not UTF-8, and was read as Windows-1252";
+        problems.warn(at..at + c.len_utf8(), cause, "if that is wrong, save it as UTF-8");
+    }
+}
+
+/// Takes any list that is not Unicode throughout for Windows-1252, as spreadsheets write it, and
+/// says whether it did.
 pub fn read_legacy(path: &Path) -> Result<(String, bool), Refusal> {
     let octets = octets(path)?;
     let (text, _, is_not_unicode) = encoding_rs::UTF_8.decode(&octets);

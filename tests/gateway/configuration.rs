@@ -157,11 +157,18 @@ fn a_file_loads_as_windows_saves_it() {
     let latin1 = [b"# F\xF6rderband\n", EXAMPLE.as_bytes()].concat();
     for octets in [text.into_bytes(), utf16, latin1.clone()] {
         std::fs::write(&path, octets).unwrap();
-        assert_eq!(Config::load(&path).unwrap().routes[1].from, "plc.coils");
+        let config = Config::load(&path).unwrap();
+        assert_eq!(config.routes[1].from, "plc.coils");
+        assert!(!config.warnings.to_string().contains("Windows-1252"));
     }
     let in_a_name =
         [&latin1[..], b"[[routes]]\nfrom = \"io.online\"\nto = \"plc.l\xE4uft\""].concat();
-    std::fs::write(&path, in_a_name).unwrap();
+    std::fs::write(&path, &in_a_name).unwrap();
+    let config = Config::load(&path).unwrap();
+    assert_eq!(config.routes[2].to, "plc.läuft");
+    assert!(config.warnings.to_string().contains("Windows-1252"));
+    let of_two_encodings = ["# Förderband\n".as_bytes(), &in_a_name].concat();
+    std::fs::write(&path, of_two_encodings).unwrap();
     assert_eq!(Config::load(&path).err().unwrap().list[0].fix, "save the file as UTF-8");
     assert!(Config::load("/dev/zero".as_ref()).err().unwrap().list[0].cause.contains("64 MiB"));
 }
