@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use super::Failure;
-use crate::config::Summary;
+use crate::config::{RequestSummary, Summary};
 use crate::role::ExportedFile;
 
 #[derive(clap::Args)]
@@ -88,6 +88,9 @@ fn signal_list(summary: &Summary<'_>) -> io::Result<Vec<u8>> {
 /// A row for each request, with the fields of `check --json` as its columns.
 fn request_list(summary: &Summary<'_>) -> io::Result<Vec<u8>> {
     let mut list = csv::Writer::from_writer(Vec::new());
-    summary.requests.iter().try_for_each(|request| list.serialize(request))?;
+    for request in &summary.requests {
+        let (from, to) = (&as_text(request.from), &as_text(request.to));
+        list.serialize(RequestSummary { from, to, ..request.clone() })?;
+    }
     list.into_inner().map_err(csv::IntoInnerError::into_error)
 }

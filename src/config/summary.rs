@@ -16,7 +16,7 @@ pub struct Summary<'a> {
     pub requests: Vec<RequestSummary<'a>>,
 }
 
-#[derive(Serialize)]
+#[derive(Clone, Serialize)]
 pub struct RequestSummary<'a> {
     pub from: &'a str,
     pub from_address: &'a str,

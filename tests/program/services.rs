@@ -24,6 +24,7 @@ pub fn all() -> Vec<Trial> {
         ),
         needs::trial("services::tshark_reads_what_crosses", &[Need::Program("tshark")], decoding),
         needs::trial("services::check_and_export_list_the_requests", &[], listing),
+        needs::trial("services::no_exported_name_is_a_formula", &[], formulas),
     ]
 }
 
@@ -203,4 +204,26 @@ fn listing() {
     assert!(
         list.starts_with("from,from_address,to,to_address,type,writable,timeout_us\nplc.ramp,")
     );
+}
+
+fn formulas() {
+    let scratch = tempfile::tempdir().unwrap();
+    let path = |name: &str| scratch.path().join(name).to_str().unwrap().to_owned();
+    let request = writable("plc.ramp", "io.valves.6083/0", "u32");
+    let config = write_example_with(path("gateway.toml"), &[request]);
+    let hyphenate = |text: String, name| {
+        text.replace(&format!("networks.{name}"), &format!("networks.-{name}"))
+            .replace(&format!("\"{name}."), &format!("\"-{name}."))
+            .replace(&format!("'{name}."), &format!("'-{name}."))
+    };
+    let text = ["plc", "io"].into_iter().fold(std::fs::read_to_string(&config).unwrap(), hyphenate);
+    std::fs::write(&config, text).unwrap();
+
+    output_of(&mut cyclegate(&["export", &config, "--out", &path("out")]));
+    for list in ["out/signals.csv", "out/requests.csv"] {
+        let rows = csv::Reader::from_path(path(list)).unwrap().into_records().next();
+        let row = rows.unwrap().unwrap();
+        assert_eq!(row.iter().filter(|cell| cell.starts_with("'-")).count(), 2, "{row:?}");
+        assert!(!row.iter().any(|cell| cell.starts_with(['-', '+', '=', '@'])), "{row:?}");
+    }
 }
