@@ -16,6 +16,8 @@ use crate::process::{EXAMPLE, Process, command, cyclegate, eventually, finish, o
 use crate::rig::{self, HTTP, Rig};
 
 const SLEEP: &[&str] = &["--idle", "sleep"];
+/// Five of the watchdog's feedings.
+const SILENCE: Duration = Duration::from_millis(500);
 
 pub fn all() -> Vec<Trial> {
     let tshark = [Need::Program("tshark"), Need::Program("capinfos")];
@@ -28,7 +30,11 @@ pub fn all() -> Vec<Trial> {
         rig::trial("operating::networks_change_come_and_go_beside_one_that_stays", &[], networks),
         rig::trial("operating::status_read_and_write", &[], status_read_and_write),
         rig::trial("operating::capture_and_flight_recorder", &tshark, captures),
-        rig::trial("operating::systemd_hears_ready_and_the_watchdog", &[], systemd),
+        rig::trial(
+            "operating::systemd_hears_ready_and_the_watchdog",
+            &[Need::Program("strace")],
+            systemd,
+        ),
     ]
 }
 
@@ -212,6 +218,21 @@ fn systemd(rig: &Rig) {
     };
     expect("READY=1");
     expect("WATCHDOG=1");
+    for (plane, sleep) in [("data", "ppoll"), ("control", "clock_nanosleep")] {
+        // The tracer holds that one thread in its next sleep, until the tracer is gone.
+        let thread = gateway.thread_id(&format!("{plane}-plane"));
+        let (trace, hold) = (format!("trace={sleep}"), format!("inject={sleep}:delay_exit=600s"));
+        let tracer =
+            Process::start(&mut command("strace", &["-p", &thread, "-e", &trace, "-e", &hold]));
+        manager.set_read_timeout(Some(SILENCE)).unwrap();
+        eventually("the watchdog goes unfed", || {
+            manager.recv(&mut [0; 64]).is_err() && get(HTTP, "/healthz").0 == 503
+        });
+        assert_eq!(get(HTTP, "/healthz").1.trim(), format!("the {plane} plane is stuck"));
+        drop(tracer);
+        manager.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
+        expect("WATCHDOG=1");
+    }
     gateway.signal(Signal::TERM);
     expect("STOPPING=1");
     assert!(gateway.wait().success());

@@ -1,5 +1,6 @@
 //! Child processes that end with their test.
 
+use std::fs::DirEntry;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::mpsc::{Receiver, Sender, channel};
@@ -96,6 +97,14 @@ impl Process {
 
     pub fn signal(&self, signal: Signal) {
         kill_process(Pid::from_child(&self.child), signal).unwrap();
+    }
+
+    pub fn thread_id(&self, name: &str) -> String {
+        let threads = std::fs::read_dir(format!("/proc/{}/task", self.child.id())).unwrap();
+        let is_it = |thread: &DirEntry| {
+            std::fs::read_to_string(thread.path().join("comm")).is_ok_and(|it| it.trim() == name)
+        };
+        threads.flatten().find(is_it).unwrap().file_name().into_string().unwrap()
     }
 
     pub fn wait(&mut self) -> ExitStatus {
