@@ -20,6 +20,8 @@ protocol = "profinet"
 role = "device"
 interface = ["first", "second"]
 station_name = "cyclegate"
+# Above the default, only because the sender catches up faster than a real link could.
+background_limit = 250_000
 signals.setpoint = { type = "u32" }
 [[routes]]
 from = "line.setpoint"
@@ -29,9 +31,11 @@ to = "line.count"
 const HEADER: [u8; 14] = [2, 0, 0, 0, 0, 0xB, 2, 0, 0, 0, 0, 0xA, 0x08, 0x00];
 /// 64 octets with the check sequence.
 const FRAME_LEN: usize = 60;
-const FULL_LINK: u64 = 148_810;
-/// The frames that the sender makes up for after a stall. No real link brings the rest either.
-const MAX_ARREARS: u64 = 1024;
+/// A full link carries 148,810, and the mean must not fall below that for a late last frame.
+const FULL_LINK: u64 = 149_000;
+/// After a stall of its own the sender makes up for every frame, at this many times the rate.
+const HURRY: f64 = 1.5;
+const LONGEST_BURST: f64 = 256.0;
 const NAP: Duration = Duration::from_micros(50);
 const PATIENCE: Duration = Duration::from_secs(60);
 
@@ -113,14 +117,19 @@ fn start(config: Config, options: Options) -> Gateway {
 /// Naps whenever it is not behind, since the PLC needs the same core.
 fn offer(rate: u64, count: u64, sender: &mut End, receiver: &mut End) -> Duration {
     idle::minimize_timer_slack();
-    let (began, mut forgone) = (Instant::now(), 0);
-    while sender.frames < count && began.elapsed() < PATIENCE {
-        let due = (began.elapsed().as_secs_f64() * rate as f64) as u64;
-        forgone = due.saturating_sub(sender.frames + MAX_ARREARS).max(forgone);
-        let arrears = (due - forgone).min(count) - sender.frames;
-        sender.send(arrears.min(BATCH as u64));
+    let (began, mut credit) = (Instant::now(), 0.0);
+    let mut credited = Duration::ZERO;
+    while sender.frames < count && credited < PATIENCE {
+        let frames_in = |time: Duration| time.as_secs_f64() * rate as f64;
+        let (now, before) = (began.elapsed(), credited);
+        credit = f64::min(credit + frames_in(now - before) * HURRY, LONGEST_BURST);
+        credited = now;
+        let arrears = (frames_in(now) as u64).min(count) - sender.frames;
+        let burst = arrears.min(credit as u64).min(BATCH as u64);
+        sender.send(burst);
+        credit -= burst as f64;
         receiver.receive();
-        if arrears <= BATCH as u64 {
+        if burst < BATCH as u64 {
             std::thread::sleep(NAP);
         }
     }
