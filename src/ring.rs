@@ -39,6 +39,7 @@ impl<T> Clone for Sender<T> {
 pub struct Receiver<T>(Arc<ArrayQueue<T>>);
 
 impl<T> Receiver<T> {
+    #[inline]
     pub fn pop(&self) -> Option<T> {
         // Poll loops mostly find nothing, and this check spares them the fence in `pop`.
         if self.0.is_empty() { None } else { self.0.pop() }

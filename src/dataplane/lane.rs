@@ -1,6 +1,7 @@
 //! One network's part of the poll loop.
 
 use super::{Shared, Turn};
+use crate::port::processor::prefetch;
 use crate::port::{BATCH, Frame, FrameCache, FramePool, Port};
 use crate::ring::{Receiver, Sender};
 use crate::role::{CyclicContext, CyclicRole, NetworkStats, Outlet};
@@ -79,22 +80,27 @@ impl Lane {
     }
 }
 
-/// Returns whether any frame came.
-#[inline]
+/// Returns whether any frame came. Never inlined, so that its instructions can be counted.
+#[inline(never)]
 fn receive(
     role: &mut dyn CyclicRole,
     port: usize,
     batch: &mut Vec<Frame>,
     cx: &mut CyclicContext<'_>,
 ) -> bool {
-    let before = cx.stats.frames_received;
-    for _ in 0..MAX_BATCHES {
+    for turn in 0..MAX_BATCHES {
         cx.outlets[port].port.receive(cx.frames, batch);
         let received = batch.len();
+        if received == 0 {
+            return turn > 0;
+        }
         cx.stats.frames_received += received as u64;
         // A stall since the turn began may have begun long before these frames came.
-        let arrival = if received > 0 { cx.read_clock() } else { cx.now };
-        for mut frame in batch.drain(..) {
+        let arrival = cx.read_clock();
+        // Another core or the card wrote them, so their misses are best waited for all at once.
+        batch.iter().for_each(|frame| prefetch(frame));
+        batch.reverse();
+        while let Some(mut frame) = batch.pop() {
             frame.port = Some(port as u8);
             role.take_frame(frame, cx);
             if cx.signals.take_translated() {
@@ -105,5 +111,5 @@ fn receive(
             break;
         }
     }
-    cx.stats.frames_received > before
+    true
 }

@@ -68,16 +68,20 @@ pub struct EthernetHeader {
 }
 
 impl EthernetHeader {
+    #[inline]
+    pub fn octets(&self) -> usize {
+        HEADER_LEN + if self.tag.is_some() { TAG_LEN } else { 0 }
+    }
+
     /// Returns where the payload starts. `buffer` has room for a tagged header.
     pub fn write(&self, buffer: &mut [u8]) -> usize {
         buffer[..6].copy_from_slice(&self.destination.0);
         buffer[6..12].copy_from_slice(&self.source.0);
-        let mut len = HEADER_LEN;
         if let Some(tag) = self.tag {
             buffer[12..14].copy_from_slice(&ETHERTYPE_VLAN.to_be_bytes());
             buffer[14..16].copy_from_slice(&tag.to_be_bytes());
-            len += TAG_LEN;
         }
+        let len = self.octets();
         buffer[len - 2..len].copy_from_slice(&self.ethertype.to_be_bytes());
         len
     }

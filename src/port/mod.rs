@@ -12,6 +12,7 @@ mod monitor;
 mod opener;
 mod packet;
 mod pool;
+pub mod processor;
 mod stamping;
 mod stamps;
 mod sys;

@@ -160,8 +160,15 @@ impl CyclicContext<'_> {
     }
 
     /// Ends a frame's way through the data plane.
-    #[inline]
+    #[inline(always)]
     pub fn dispose(&mut self, frame: Frame, verdict: Verdict) {
+        match verdict {
+            Verdict::Consumed => self.frames.recycle(frame),
+            _ => self.pass_up_or_drop(frame, verdict),
+        }
+    }
+
+    fn pass_up_or_drop(&mut self, frame: Frame, verdict: Verdict) {
         let (frame, reason) = match verdict {
             Verdict::Consumed => return self.frames.recycle(frame),
             Verdict::Drop(reason) => (frame, reason),

@@ -2,6 +2,7 @@
 
 use super::field::Number;
 use super::{DataType, Field, Scaling};
+use crate::port::processor::with_vectors;
 
 /// Source offsets count from the start of the block, destination offsets from the start of the
 /// memory that holds all outgoing blocks.
@@ -110,8 +111,20 @@ impl Step {
 
 #[inline]
 fn move_octets(from: &[u8], to: &mut [u8], width: usize) {
+    match (from, to) {
+        // The commonest signal is not worth a call.
+        ([from], [to]) => *to = *from,
+        (from, to) if width == 1 => to.copy_from_slice(from),
+        (from, to) => with_vectors(
+            #[inline(always)]
+            move || reverse_groups(from, to, width),
+        ),
+    }
+}
+
+#[inline(always)]
+fn reverse_groups(from: &[u8], to: &mut [u8], width: usize) {
     match width {
-        1 => to.copy_from_slice(from),
         2 => map_groups(from, to, |word| u16::from_be_bytes(word).to_le_bytes()),
         4 => map_groups(from, to, |word| u32::from_be_bytes(word).to_le_bytes()),
         8 => map_groups(from, to, |word| u64::from_be_bytes(word).to_le_bytes()),
@@ -123,7 +136,7 @@ fn move_octets(from: &[u8], to: &mut [u8], width: usize) {
 }
 
 /// A fixed width lets the compiler use vector instructions.
-#[inline]
+#[inline(always)]
 fn map_groups<const N: usize>(from: &[u8], to: &mut [u8], map: impl Fn([u8; N]) -> [u8; N]) {
     for (from, to) in from.as_chunks().0.iter().zip(to.as_chunks_mut().0) {
         *to = map(*from);

@@ -39,11 +39,9 @@ impl LearntAddresses {
     #[inline]
     pub fn learn(&mut self, address: MacAddress, port: usize, now: Instant) {
         let set = &mut self.0[set_of(address)];
-        if let Some(entry) =
-            set.iter_mut().min_by_key(|entry| (entry.address != address, entry.expires))
-        {
-            *entry = Entry { address, port: port as u8, expires: now + AGEING_TIME };
-        }
+        let known = set.iter().position(|entry| entry.address == address);
+        let way = known.or_else(|| (0..WAYS).min_by_key(|way| set[*way].expires)).unwrap_or(0);
+        set[way] = Entry { address, port: port as u8, expires: now + AGEING_TIME };
     }
 
     #[inline]

@@ -51,7 +51,7 @@ struct Sorted {
 }
 
 impl Sorted {
-    #[inline]
+    #[inline(always)]
     fn of(frame: &[u8]) -> Result<Self, DropReason> {
         let EthernetFrame { header, payload } = EthernetFrame::parse(frame)?;
         let frame_id = match header.ethertype {
@@ -92,6 +92,42 @@ impl Switch {
         }
     }
 
+    /// Of class 1 or 2, and for this station alone.
+    #[inline(always)]
+    fn is_own_data(&self, Sorted { header, frame_id }: &Sorted) -> bool {
+        let is_green =
+            |id| id > *RtClass::Three.frame_ids().end() && id <= *cyclic::FRAME_IDS.end();
+        header.destination == self.mac
+            && header.source != self.mac
+            && frame_id.is_some_and(is_green)
+    }
+
+    fn reassemble(&mut self, fragment: Frame, port: usize, cx: &mut CyclicContext<'_>) {
+        let Some(whole) = self.reassemblies[port].take(fragment, cx) else { return };
+        match Sorted::of(&whole) {
+            Ok(sorted) if !sorted.is_fragment() => self.sort(whole, sorted, port, cx),
+            _ => cx.dispose(whole, Verdict::Drop(DropReason::Malformed)),
+        }
+    }
+
+    /// Learns where the sender is, and shows the frame to the station if it may be for it.
+    #[inline(always)]
+    fn keep(
+        &mut self,
+        frame: &[u8],
+        Sorted { header, .. }: Sorted,
+        port: usize,
+        cx: &mut CyclicContext<'_>,
+    ) -> Verdict {
+        if self.ports.len() > 1 && !header.source.is_multicast() {
+            self.learnt.learn(header.source, port, cx.now);
+        }
+        if header.destination != self.mac && !header.destination.is_multicast() {
+            return Verdict::Drop(DropReason::NotForUs);
+        }
+        self.on_frame(&EthernetFrame { header, payload: &frame[header.octets()..] }, cx)
+    }
+
     /// Takes a whole frame that arrived on `port`.
     #[inline]
     fn sort(&mut self, frame: Frame, sorted: Sorted, port: usize, cx: &mut CyclicContext<'_>) {
@@ -129,17 +165,8 @@ impl Switch {
     /// An ordinary frame is for this station, for the other port, or for both (IEEE 802.1D).
     #[inline]
     fn bridge(&mut self, frame: Frame, sorted: Sorted, port: usize, cx: &mut CyclicContext<'_>) {
-        let EthernetHeader { destination, source, .. } = sorted.header;
-        if self.ports.len() > 1 && !source.is_multicast() {
-            self.learnt.learn(source, port, cx.now);
-        }
-        let verdict = match EthernetFrame::parse(&frame) {
-            Ok(parsed) if destination == self.mac || destination.is_multicast() => {
-                self.on_frame(&parsed, cx)
-            }
-            _ => Verdict::Drop(DropReason::NotForUs),
-        };
-        let Some(onward) = self.onward_port(destination, port, cx) else {
+        let verdict = self.keep(&frame, sorted, port, cx);
+        let Some(onward) = self.onward_port(sorted.header.destination, port, cx) else {
             return cx.dispose(frame, verdict);
         };
         // The copy stays here, and the frame itself travels on.
@@ -197,7 +224,7 @@ impl Switch {
             _ => frame
                 .port
                 .map(usize::from)
-                .or(self.learnt.port_of(sorted.header.destination, cx.now)),
+                .or_else(|| self.learnt.port_of(sorted.header.destination, cx.now)),
         };
         let port = match (known, self.links_up) {
             (Some(port), _) => port,
@@ -307,18 +334,15 @@ impl CyclicRole for Switch {
 
     fn take_frame(&mut self, frame: Frame, cx: &mut CyclicContext<'_>) {
         let port = frame.port.map_or(0, usize::from);
-        match Sorted::of(&frame) {
-            Err(reason) => cx.dispose(frame, Verdict::Drop(reason)),
-            Ok(_) if !self.is_powered => cx.dispose(frame, Verdict::Consumed),
-            Ok(sorted) if !sorted.is_fragment() => self.sort(frame, sorted, port, cx),
-            Ok(_) => {
-                let Some(whole) = self.reassemblies[port].take(frame, cx) else { return };
-                match Sorted::of(&whole) {
-                    Ok(sorted) if !sorted.is_fragment() => self.sort(whole, sorted, port, cx),
-                    _ => cx.dispose(whole, Verdict::Drop(DropReason::Malformed)),
-                }
-            }
-        }
+        let verdict = match Sorted::of(&frame) {
+            Err(reason) => Verdict::Drop(reason),
+            Ok(_) if !self.is_powered => Verdict::Consumed,
+            // The station's own process data takes the shortest way.
+            Ok(sorted) if self.is_own_data(&sorted) => self.keep(&frame, sorted, port, cx),
+            Ok(sorted) if sorted.is_fragment() => return self.reassemble(frame, port, cx),
+            Ok(sorted) => return self.sort(frame, sorted, port, cx),
+        };
+        cx.dispose(frame, verdict);
     }
 
     fn send_for_control(&mut self, frame: Frame, cx: &mut CyclicContext<'_>) {
