@@ -1,15 +1,19 @@
-//! One network's own IPv4 stack: ARP, ping, reassembly and one UDP port, in bounded memory.
+//! One network's own IPv4 stack: ARP, ping, reassembly and UDP ports, in bounded memory.
+
+mod datagram;
 
 use std::fmt;
 use std::net::{Ipv4Addr, SocketAddrV4};
 
 use smoltcp::iface::{Config, Interface, SocketHandle, SocketSet};
-use smoltcp::phy::{self, ChecksumCapabilities, DeviceCapabilities};
+use smoltcp::phy::{self, DeviceCapabilities};
 use smoltcp::socket::udp;
 use smoltcp::wire::{
     ArpOperation, ArpPacket, ArpRepr, EthernetAddress, IpAddress, IpCidr, IpProtocol, Ipv4Packet,
-    Ipv4Repr, UdpPacket, UdpRepr,
+    UdpPacket,
 };
+
+pub use datagram::UdpPath;
 
 use super::ethernet::{EthernetHeader, HEADER_LEN};
 use super::{DropReason, EthernetFrame, MacAddress};
@@ -20,7 +24,6 @@ pub const ETHERTYPE_ARP: u16 = 0x0806;
 pub const BROADCAST: MacAddress = MacAddress([0xFF; 6]);
 
 const MTU: usize = 1500;
-const UDP_HEADER_LEN: usize = 8;
 const MAX_DATAGRAM_LEN: usize = 65_535;
 /// One datagram is reassembled at a time, so an unfinished one must not hold the place for long.
 const REASSEMBLY_TIMEOUT: smoltcp::time::Duration = smoltcp::time::Duration::from_secs(1);
@@ -95,6 +98,8 @@ pub struct UdpPeer {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Datagram {
     pub from: UdpPeer,
+    /// The one of our ports that it came to.
+    pub port: u16,
     pub payload: Vec<u8>,
 }
 
@@ -107,7 +112,7 @@ pub struct IpStack {
     settings: Option<IpSettings>,
     interface: Interface,
     sockets: SocketSet<'static>,
-    socket: SocketHandle,
+    listeners: Vec<(u16, SocketHandle)>,
 }
 
 impl IpStack {
@@ -117,13 +122,22 @@ impl IpStack {
         let mut wire = Wire { arrived: None, departed: None };
         let mut interface = Interface::new(config, &mut wire, smoltcp::time::Instant::ZERO);
         interface.set_reassembly_timeout(REASSEMBLY_TIMEOUT);
+        let (sockets, listeners) = (SocketSet::new(Vec::new()), Vec::new());
+        let mut stack = Self { mac, port, settings: None, interface, sockets, listeners };
+        stack.listen(port);
+        stack
+    }
+
+    /// Takes datagrams at a further port, which is not zero.
+    pub fn listen(&mut self, port: u16) {
+        if self.listeners.iter().any(|(open, _)| *open == port) {
+            return;
+        }
         let buffer =
             |len| udp::PacketBuffer::new(vec![udp::PacketMetadata::EMPTY; 2], vec![0; len]);
         let mut socket = udp::Socket::new(buffer(MAX_DATAGRAM_LEN), buffer(0));
         socket.bind(port).expect("the socket is new and the port is not zero");
-        let mut sockets = SocketSet::new(Vec::new());
-        let socket = sockets.add(socket);
-        Self { mac, port, settings: None, interface, sockets, socket }
+        self.listeners.push((port, self.sockets.add(socket)));
     }
 
     /// A new address is announced, so that neighbours forget its last owner.
@@ -172,39 +186,26 @@ impl IpStack {
         if let Some(answer) = wire.departed {
             transmit(&answer);
         }
-        let received = self.sockets.get_mut::<udp::Socket>(self.socket).recv().ok();
-        Ok(received.map(|(payload, metadata)| {
+        Ok(self.listeners.iter().find_map(|&(port, handle)| {
+            let (payload, metadata) = self.sockets.get_mut::<udp::Socket>(handle).recv().ok()?;
             let IpAddress::Ipv4(address) = metadata.endpoint.addr;
             let socket = SocketAddrV4::new(address, metadata.endpoint.port);
             let from = UdpPeer { next_hop: frame.header.source, socket };
-            Datagram { from, payload: payload.to_vec() }
+            Some(Datagram { from, port, payload: payload.to_vec() })
         }))
     }
 
-    /// `payload` fits one frame. Without an address nothing is sent.
+    /// Sends from the port that the stack was made with.
     pub fn send(&self, to: UdpPeer, payload: &[u8], transmit: Transmit<'_>) {
+        self.send_from(self.port, to, payload, transmit);
+    }
+
+    /// `payload` fits one frame. Without an address nothing is sent.
+    pub fn send_from(&self, port: u16, to: UdpPeer, payload: &[u8], transmit: Transmit<'_>) {
         let Some(settings) = self.settings else { return };
-        let checksums = ChecksumCapabilities::default();
-        let ip = Ipv4Repr {
-            src_addr: settings.address,
-            dst_addr: *to.socket.ip(),
-            next_header: IpProtocol::Udp,
-            payload_len: UDP_HEADER_LEN + payload.len(),
-            hop_limit: 64,
-        };
-        let len = ip.buffer_len() + ip.payload_len;
-        let mut frame = self.frame_to(to.next_hop, ETHERTYPE_IPV4, len);
-        let mut packet = Ipv4Packet::new_unchecked(&mut frame[HEADER_LEN..]);
-        ip.emit(&mut packet, &checksums);
-        UdpRepr { src_port: self.port, dst_port: to.socket.port() }.emit(
-            &mut UdpPacket::new_unchecked(packet.payload_mut()),
-            &ip.src_addr.into(),
-            &ip.dst_addr.into(),
-            payload.len(),
-            |room| room.copy_from_slice(payload),
-            &checksums,
-        );
-        transmit(&frame);
+        let socket = SocketAddrV4::new(settings.address, port);
+        let from = UdpPeer { next_hop: self.mac, socket };
+        transmit(&UdpPath { from, to }.frame(None, payload));
     }
 
     fn frame_to(&self, destination: MacAddress, ethertype: u16, payload_len: usize) -> Vec<u8> {
@@ -306,12 +307,25 @@ mod tests {
         let ((sender, from), (mut receiver, to)) = (host(1), host(2));
         let mut frame = Vec::new();
         sender.send(to, b"hello", &mut |sent| frame = sent.to_vec());
-        let datagram = Datagram { from, payload: b"hello".to_vec() };
+        let datagram = Datagram { from, port: 7000, payload: b"hello".to_vec() };
         assert_eq!(deliver(&mut receiver, &frame), Ok(Some(datagram)));
         assert_eq!(deliver(&mut host(3).0, &frame), Err(DropReason::NotForUs));
         assert_eq!(deliver(&mut receiver, &frame[..40]), Err(DropReason::Truncated));
         frame[44] ^= 1;
         assert_eq!(deliver(&mut receiver, &frame), Err(DropReason::Malformed));
+    }
+
+    #[test]
+    fn each_open_port_takes_its_own_datagrams() {
+        let ((sender, _), (mut receiver, mut to)) = (host(1), host(2));
+        receiver.listen(161);
+        for (port, expected) in [(161, Some((9, 161))), (162, None), (7000, Some((9, 7000)))] {
+            let mut frame = Vec::new();
+            to.socket.set_port(port);
+            sender.send_from(9, to, b"hello", &mut |sent| frame = sent.to_vec());
+            let datagram = deliver(&mut receiver, &frame).unwrap();
+            assert_eq!(datagram.map(|it| (it.from.socket.port(), it.port)), expected);
+        }
     }
 
     #[test]
