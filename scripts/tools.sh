@@ -77,6 +77,7 @@ if command -v apt-get >/dev/null && can_be_root; then
     command -v prometheus >/dev/null || unpack prometheus prometheus
     install_chromium
     unpack lldpd lldpd lldpcli
+    command -v trafgen >/dev/null || unpack netsniff-ng trafgen
 else
     echo "Without apt and root nothing is installed; tests that lack a tool are reported as not run." >&2
 fi
