@@ -166,9 +166,11 @@ impl TcpStack {
         }
         for Connection { handle, route } in &mut self.connections {
             let socket = self.sockets.get::<Socket<'_>>(*handle);
-            let is_called = socket.state() == State::SynReceived;
-            if is_called && socket.remote_endpoint().is_some_and(|it| it.addr == source.into()) {
-                *route = Some((source, frame.header.source));
+            let is_its = socket.remote_endpoint().is_some_and(|it| it.addr == source.into());
+            match socket.state() {
+                State::SynReceived if is_its => *route = Some((source, frame.header.source)),
+                State::Listen => *route = None,
+                _ => {}
             }
         }
         self.due = Instant::default();

@@ -10,5 +10,9 @@ mod round_trips;
 mod server;
 mod services;
 mod settings;
+mod socket;
 mod stranger;
 mod vcr;
+
+// The name under which the live tests have it too.
+use rig as type9_rig;

@@ -13,7 +13,7 @@ use cyclegate::unstable::type9::wire::hse::{Body, Header, Message, PORT, Terms};
 use cyclegate::unstable::type9::wire::primitive::{Kind, Primitive, link_address};
 use cyclegate::unstable::type9::wire::*;
 
-use crate::rig::{Link, NET, ms};
+use crate::type9_rig::{Link, NET, ms};
 
 pub struct Stranger {
     link: Link,
@@ -23,6 +23,8 @@ pub struct Stranger {
     tcp: TcpStack,
     stream: Vec<u8>,
     seen: usize,
+    /// What it says in Open session.
+    pub max_len: u32,
     /// Session messages, and refusals by the data link.
     pub others: Vec<String>,
 }
@@ -45,7 +47,17 @@ impl Stranger {
             TcpStack::new(mac, own, 1, world.now().as_nanos()),
         );
         let seen = world.capture(NET).len();
-        Self { link, number, gateway, ip, tcp, stream: Vec::new(), seen, others: Vec::new() }
+        Self {
+            link,
+            number,
+            gateway,
+            ip,
+            tcp,
+            stream: Vec::new(),
+            seen,
+            max_len: 1400,
+            others: Vec::new(),
+        }
     }
 
     #[track_caller]
@@ -61,7 +73,7 @@ impl Stranger {
             self.tcp.connect(0, self.gateway);
             self.listen(world);
         }
-        let terms = Terms { session: 0, max_len: 1400, idle_seconds: 60 };
+        let terms = Terms { session: 0, max_len: self.max_len, idle_seconds: 60 };
         self.send_octets(
             world,
             &Message { tag: "cyclegate".into(), ..Message::of(Body::Open(terms)) }

@@ -9,7 +9,7 @@ use crate::signal::Value;
 
 const TRANSMITTER: usize = 0;
 const SENSOR_FAILURE: u16 = 0x5030;
-const BAD_FLOW: Expectation = ("plc.flow", Some(Value::Float(0.0)), false);
+const BAD_FLOW: Expectation = ("plc.flow", None, false);
 
 pub fn script(run: &mut DemoRun<'_>) -> Result<(), Failure> {
     run.step("start-up", |run| {
