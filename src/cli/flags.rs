@@ -21,29 +21,35 @@ pub enum DriverFlag {
     Packet,
     /// Links inside the process, for simulated peers only
     Memory,
-    #[value(hide = true)]
+    /// DPDK, in a build with the feature `dpdk`
     Dpdk,
 }
 
 impl DriverFlag {
     pub fn for_interfaces(self) -> Result<Driver, Failure> {
-        let refusal = match self {
-            Self::Auto => return Ok(Driver::Auto),
-            Self::Xdp => return Ok(Driver::Xdp),
-            Self::Packet => return Ok(Driver::Packet),
-            Self::Memory => "the driver `memory` reaches no interface",
-            Self::Dpdk => "this cyclegate has no DPDK port",
-        };
-        Err(Failure::Usage(format!("{refusal}; use --driver auto, xdp or packet")))
+        match self {
+            Self::Auto => Ok(Driver::Auto),
+            Self::Xdp => Ok(Driver::Xdp),
+            Self::Packet => Ok(Driver::Packet),
+            Self::Dpdk => built_in(Driver::Dpdk),
+            Self::Memory => Err(Failure::Usage(
+                "the driver `memory` reaches no interface; use --driver auto, xdp or packet".into(),
+            )),
+        }
     }
 
     pub fn for_virtual_links(self) -> Result<Wiring, Failure> {
         match self {
             Self::Auto => Ok(Wiring::Best),
             Self::Memory => Ok(Wiring::Memory),
+            Self::Dpdk => self.for_interfaces().map(|_| Wiring::Memif),
             _ => self.for_interfaces().map(Wiring::Veth),
         }
     }
+}
+
+pub fn built_in(driver: Driver) -> Result<Driver, Failure> {
+    driver.if_built_in().map_err(|error| Failure::Usage(error.to_string()))
 }
 
 #[derive(Clone, Debug)]

@@ -71,7 +71,9 @@ impl Arguments {
         flags::assign_interfaces(&mut config, &self.interface)?;
         flags::refuse_shared_interfaces(&config)?;
         let runtime = &mut config.runtime;
-        runtime.driver = self.driver.map_or(Ok(runtime.driver), DriverFlag::for_interfaces)?;
+        runtime.driver = self
+            .driver
+            .map_or_else(|| flags::built_in(runtime.driver), DriverFlag::for_interfaces)?;
         runtime.listen = self.listen.unwrap_or(runtime.listen);
         runtime.state_dir = self.state_dir.clone().or(runtime.state_dir.take());
         if let Some(Cores(cores)) = &self.cores {

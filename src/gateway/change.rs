@@ -38,7 +38,7 @@ impl Gateway {
             .filter(|(_, seat)| seat.predecessor().is_none())
             .map(|(network, _)| network)
             .collect();
-        let links = Links::open_some(&added, config.runtime.driver)?;
+        let links = Links::open_some(&added, config.runtime.driver, &config.runtime.dpdk)?;
         let restarted = networks()
             .filter(|(_, seat)| seat.stays().is_none())
             .map(|(network, _)| network.name.clone())

@@ -8,7 +8,8 @@ use super::planes::buffers_for_planes;
 use crate::config::{Config, Network};
 use crate::port::memory::{self, MemoryPort};
 use crate::port::{
-    self, CHUNK_SIZE, Driver, Duty, FramePool, OpenPort, PortMonitor, PortOpener, PortSample,
+    self, CHUNK_SIZE, DpdkSetup, Driver, Duty, FramePool, OpenPort, PortMonitor, PortOpener,
+    PortSample,
 };
 
 pub struct Links {
@@ -20,7 +21,7 @@ pub struct Links {
 impl Links {
     /// Opens the interfaces that the configuration names, and reports all that do not open.
     pub fn open(config: &Config, driver: Driver) -> Result<Self, StartError> {
-        Self::open_some(&config.networks.iter().collect::<Vec<_>>(), driver)
+        Self::open_some(&config.networks.iter().collect::<Vec<_>>(), driver, &config.runtime.dpdk)
     }
 
     /// The size of the frame pool, which AF_XDP locks in memory.
@@ -28,11 +29,16 @@ impl Links {
         config.networks.iter().map(buffers_for).sum::<usize>() * CHUNK_SIZE
     }
 
-    pub(super) fn open_some(networks: &[&Network], driver: Driver) -> Result<Self, StartError> {
+    pub fn open_some(
+        networks: &[&Network],
+        driver: Driver,
+        dpdk: &DpdkSetup,
+    ) -> Result<Self, StartError> {
         let buffers = networks.iter().copied().map(buffers_for);
         let pool = FramePool::new(buffers.sum::<usize>().max(1))?;
-        let (mut opener, mut inner_links) =
-            (PortOpener::new(pool.clone(), driver), MemoryLinks::default());
+        let interfaces = networks.iter().flat_map(|network| network.interfaces.clone()).collect();
+        let mut opener = PortOpener::new(pool.clone(), driver).with_dpdk(dpdk.clone(), interfaces);
+        let mut inner_links = MemoryLinks::default();
         let (mut ports, mut failures) = (Vec::new(), Vec::new());
         for network in networks {
             let _naming = tracing::info_span!("network", name = %network.name).entered();
@@ -53,6 +59,10 @@ impl Links {
         } else {
             Err(StartError::Ports(failures))
         }
+    }
+
+    pub fn are_up(&mut self) -> bool {
+        self.ports.iter_mut().flatten().all(|port| port.monitor.sample().link_up)
     }
 
     /// Joins two stations by links that exist only in this process.

@@ -64,6 +64,16 @@ pub enum PortError {
     #[error("the frame pool has too few free buffers for {interface}, which needs {needed}")]
     PoolTooSmall { interface: String, needed: usize },
 
+    #[error(
+        "this cyclegate has no DPDK port; use --driver auto, xdp or packet, or build it with one: \
+         sudo apt install libdpdk-dev pkg-config && cargo install --locked --path . --features dpdk"
+    )]
+    NoDpdk,
+
+    #[cfg(feature = "dpdk")]
+    #[error(transparent)]
+    Dpdk(#[from] super::dpdk::DpdkError),
+
     #[error("cannot {action}: {cause}")]
     System { action: String, cause: io::Error },
 }

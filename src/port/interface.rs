@@ -40,6 +40,13 @@ impl Interface {
         Ok(Self { name: name.to_owned(), index, socket })
     }
 
+    /// One that a port can be opened on.
+    pub fn find_usable(name: &str) -> Result<Self, PortError> {
+        let found = Self::find(name)?;
+        found.ethernet_address()?;
+        if found.is_up() { Ok(found) } else { Err(PortError::Down { interface: name.to_owned() }) }
+    }
+
     pub fn ethernet_address(&self) -> Result<[u8; 6], PortError> {
         let answer = self.ask(libc::SIOCGIFHWADDR, |_| ()).map_err(self.failed_to("query"))?;
         // SAFETY: the union was zeroed, and any octets make a valid `sockaddr`.

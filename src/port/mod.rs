@@ -3,6 +3,8 @@
 
 mod af_xdp;
 mod capability;
+#[cfg(feature = "dpdk")]
+mod dpdk;
 mod error;
 pub mod idle;
 mod interface;
@@ -11,6 +13,7 @@ pub mod memory;
 mod monitor;
 mod opener;
 mod packet;
+mod pages;
 mod pool;
 mod stamping;
 mod stamps;
@@ -21,7 +24,7 @@ use std::os::fd::BorrowedFd;
 
 pub use error::PortError;
 pub use monitor::{FilterCount, LinkState, PortMonitor, PortSample};
-pub use opener::{Driver, Duty, OpenPort, PortOpener, buffers_needed};
+pub use opener::{DpdkSetup, Driver, Duty, OpenPort, PortOpener, buffers_needed};
 pub use pool::{CHUNK_SIZE, Frame, FrameCache, FramePool, MAX_FRAME_LEN};
 pub use stamps::{Departure, Stamps};
 

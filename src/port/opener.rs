@@ -1,5 +1,7 @@
 //! Opens a port on an interface, with the best driver that works.
 
+use std::collections::BTreeMap;
+
 use super::af_xdp::{self, Umem};
 use super::interface::Interface;
 use super::stamping::{self, Stamper};
@@ -12,6 +14,25 @@ pub enum Driver {
     Auto,
     Xdp,
     Packet,
+    Dpdk,
+}
+
+impl Driver {
+    /// Fails for one that this build lacks.
+    pub fn if_built_in(self) -> Result<Self, PortError> {
+        if self == Self::Dpdk && !cfg!(feature = "dpdk") {
+            Err(PortError::NoDpdk)
+        } else {
+            Ok(self)
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct DpdkSetup {
+    pub eal_arguments: Vec<String>,
+    /// By interface name: a PCI address or a virtual device, with its options.
+    pub devices: BTreeMap<String, String>,
 }
 
 /// What a network asks of each of its ports.
@@ -27,7 +48,7 @@ pub struct Duty {
 pub struct OpenPort {
     pub port: Box<dyn Port>,
     pub mac: [u8; 6],
-    /// `xdp-zero-copy`, `xdp-copy`, `xdp-generic` or `packet`.
+    /// `xdp-zero-copy`, `xdp-copy`, `xdp-generic`, `packet` or `dpdk`.
     pub mode: &'static str,
     pub monitor: Box<dyn PortMonitor>,
 }
@@ -37,11 +58,29 @@ pub struct PortOpener {
     driver: Driver,
     umem: Umem,
     xdp_object: &'static [u8],
+    /// With all the interfaces that will be opened.
+    dpdk_setup: (DpdkSetup, Vec<String>),
+    #[cfg(feature = "dpdk")]
+    dpdk: super::dpdk::Opener,
 }
 
 impl PortOpener {
     pub fn new(pool: FramePool, driver: Driver) -> Self {
-        Self { driver, umem: Umem::new(pool), xdp_object: af_xdp::OBJECT }
+        Self {
+            driver,
+            umem: Umem::new(pool),
+            xdp_object: af_xdp::OBJECT,
+            dpdk_setup: Default::default(),
+            #[cfg(feature = "dpdk")]
+            dpdk: Default::default(),
+        }
+    }
+
+    /// Without this, DPDK takes an interface's name for a PCI address, for a virtual device with
+    /// its options, or for an interface of the kernel's.
+    pub fn with_dpdk(mut self, setup: DpdkSetup, interfaces: Vec<String>) -> Self {
+        self.dpdk_setup = (setup, interfaces);
+        self
     }
 
     /// Loads another build of the XDP program than the one checked in.
@@ -52,11 +91,12 @@ impl PortOpener {
 
     /// Looks for the interface in the calling thread's network namespace.
     pub fn open(&mut self, interface: &str, duty: Duty) -> Result<OpenPort, PortError> {
-        let found = Interface::find(interface)?;
-        found.ethernet_address()?;
-        if !found.is_up() {
-            return Err(PortError::Down { interface: interface.to_owned() });
+        #[cfg(feature = "dpdk")]
+        if self.driver == Driver::Dpdk {
+            return self.dpdk.open(interface, duty, self.umem.pool(), &self.dpdk_setup);
         }
+        self.driver.if_built_in()?;
+        let found = Interface::find_usable(interface)?;
         let host_address = found.host_address();
 
         let stamper = duty.wants_time_stamps.then(|| Stamper::open(&found, self.umem.pool()));
@@ -64,7 +104,7 @@ impl PortOpener {
         let opened = match self.driver {
             Driver::Packet => packet::open(found, self.umem.pool(), duty),
             Driver::Xdp => af_xdp::open(found, &mut self.umem, self.xdp_object, duty),
-            Driver::Auto => af_xdp::open(found, &mut self.umem, self.xdp_object, duty)
+            _ => af_xdp::open(found, &mut self.umem, self.xdp_object, duty)
                 .or_else(|why_not| self.fall_back(interface, duty, why_not)),
         }?;
 

@@ -3,11 +3,11 @@
 use std::io;
 use std::mem::ManuallyDrop;
 use std::ops::{Deref, DerefMut};
-use std::ptr::NonNull;
 use std::sync::Arc;
 
 use crossbeam::queue::ArrayQueue;
 
+use super::pages::Pages;
 use crate::time::Instant;
 
 /// The size of one buffer, and the least that AF_XDP accepts.
@@ -18,21 +18,9 @@ pub const MAX_FRAME_LEN: usize = 1522;
 const CACHE_CAPACITY: usize = 256;
 
 struct Region {
-    base: NonNull<u8>,
+    pages: Pages,
     chunks: usize,
     free: ArrayQueue<u32>,
-}
-
-// SAFETY: the mapping is reached only through `Frame`, which owns its chunk alone.
-unsafe impl Send for Region {}
-// SAFETY: as for `Send`; the free list is itself thread-safe.
-unsafe impl Sync for Region {}
-
-impl Drop for Region {
-    fn drop(&mut self) {
-        // SAFETY: this is the mapping made in `FramePool::new`, and no `Frame` outlives it.
-        unsafe { libc::munmap(self.base.as_ptr().cast(), self.chunks * CHUNK_SIZE) };
-    }
 }
 
 /// Hands out buffers to any thread, without locks or allocation.
@@ -41,20 +29,12 @@ pub struct FramePool(Arc<Region>);
 
 impl FramePool {
     pub fn new(chunks: usize) -> io::Result<Self> {
-        // Populated now, so that no cycle waits for a page fault.
-        let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_POPULATE;
-        let access = libc::PROT_READ | libc::PROT_WRITE;
-        // SAFETY: a new anonymous mapping at an address of the kernel's choice aliases nothing.
-        let base =
-            unsafe { libc::mmap(std::ptr::null_mut(), chunks * CHUNK_SIZE, access, flags, -1, 0) };
-        let base = NonNull::new(base.cast::<u8>())
-            .filter(|_| base != libc::MAP_FAILED)
-            .ok_or_else(io::Error::last_os_error)?;
+        let pages = Pages::new(chunks * CHUNK_SIZE)?;
         let free = ArrayQueue::new(chunks);
         for chunk in 0..chunks as u32 {
             let _ = free.push(chunk);
         }
-        Ok(Self(Arc::new(Region { base, chunks, free })))
+        Ok(Self(Arc::new(Region { pages, chunks, free })))
     }
 
     /// An empty frame, or `None` when every buffer is in use.
@@ -88,11 +68,28 @@ impl FramePool {
     }
 
     pub(super) fn base_address(&self) -> u64 {
-        self.0.base.as_ptr().expose_provenance() as u64
+        self.0.pages.base().expose_provenance() as u64
     }
 
     pub(super) fn owns(&self, frame: &Frame) -> bool {
         Arc::ptr_eq(&self.0, &frame.region)
+    }
+}
+
+/// For a driver that knows a buffer only by its number.
+#[cfg(feature = "dpdk")]
+impl FramePool {
+    pub(super) fn pages(&self) -> &Pages {
+        &self.0.pages
+    }
+
+    /// # Safety
+    /// `chunk` came from [`Frame::into_chunk`] on a frame of this pool, and is reclaimed once.
+    #[inline]
+    pub(super) unsafe fn reclaim(&self, chunk: u32) -> Frame {
+        // SAFETY: this takes the place of the reference that `into_chunk` left counted.
+        let region = unsafe { std::ptr::read(&self.0) };
+        Frame { region, chunk, start: 0, len: 0, port: None, stamp: None }
     }
 }
 
@@ -141,12 +138,19 @@ impl Frame {
         drop(unsafe { std::ptr::read(&frame.region) });
     }
 
+    /// The buffer stays taken, and its pool alive, until [`FramePool::reclaim`].
+    #[cfg(feature = "dpdk")]
+    #[inline]
+    pub(super) fn into_chunk(self) -> u32 {
+        ManuallyDrop::new(self).chunk
+    }
+
     fn room(&self) -> usize {
         CHUNK_SIZE - usize::from(self.start)
     }
 
     fn first_octet(&self) -> *mut u8 {
-        self.region.base.as_ptr().wrapping_add(self.offset())
+        self.region.pages.base().wrapping_add(self.offset())
     }
 }
 
@@ -184,10 +188,18 @@ impl FrameCache {
         Self { pool, spare: Vec::with_capacity(CACHE_CAPACITY) }
     }
 
+    #[inline]
     pub fn take(&mut self) -> Option<Frame> {
         self.spare.pop().or_else(|| self.pool.take())
     }
 
+    #[cfg(feature = "dpdk")]
+    #[inline]
+    pub(super) fn draws_on(&self, pool: &FramePool) -> bool {
+        Arc::ptr_eq(&self.pool.0, &pool.0)
+    }
+
+    #[inline]
     pub fn recycle(&mut self, mut frame: Frame) {
         if self.spare.len() < CACHE_CAPACITY && self.pool.owns(&frame) {
             (frame.start, frame.len, frame.port, frame.stamp) = (0, 0, None, None);

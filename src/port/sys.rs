@@ -78,21 +78,25 @@ impl Drop for LentFd {
     }
 }
 
-/// The memory of a ring that is shared with the kernel.
+/// The memory of a ring that is shared with the kernel, or of the frame pool.
 pub struct Mapping {
     base: *mut u8,
     len: usize,
 }
 
-// SAFETY: a ring's indices or status words are atomic, and they give each entry to one side at a time.
+// SAFETY: it gives out only a raw pointer. Rings and the pool give each part to one owner at a time.
 unsafe impl Send for Mapping {}
 // SAFETY: as for `Send`.
 unsafe impl Sync for Mapping {}
 
 impl Mapping {
     pub fn new(len: usize, flags: c_int, descriptor: i32, offset: u64) -> io::Result<Self> {
+        Self::untouched(len, flags | libc::MAP_POPULATE, descriptor, offset)
+    }
+
+    pub fn untouched(len: usize, flags: c_int, descriptor: i32, offset: u64) -> io::Result<Self> {
         let access = libc::PROT_READ | libc::PROT_WRITE;
-        let (anywhere, flags) = (std::ptr::null_mut(), flags | libc::MAP_POPULATE);
+        let anywhere = std::ptr::null_mut();
         // SAFETY: a new mapping at an address of the kernel's choice aliases nothing.
         let base = unsafe { libc::mmap64(anywhere, len, access, flags, descriptor, offset as i64) };
         if base == libc::MAP_FAILED {
@@ -101,14 +105,19 @@ impl Mapping {
         Ok(Self { base: base.cast(), len })
     }
 
+    #[inline]
     pub fn base(&self) -> *mut u8 {
         self.base
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
     }
 }
 
 impl Drop for Mapping {
     fn drop(&mut self) {
-        // SAFETY: this is the mapping made in `new`, and no ring refers to it any more.
+        // SAFETY: this is the mapping made in `untouched`, and no ring or frame refers to it any more.
         unsafe { libc::munmap(self.base.cast(), self.len) };
     }
 }

@@ -1,11 +1,17 @@
 //! A gateway and its simulated peers in one process, in real time.
 
+use std::hash::{BuildHasher, RandomState};
+use std::os::unix::fs::DirBuilderExt;
+use std::path::Path;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use super::peers_of;
 use crate::config::Config;
 use crate::gateway::{Gateway, Links, Options, StartError, keep_off};
-use crate::port::{Driver, lab};
+use crate::port::{DpdkSetup, Driver, lab};
+
+const MEMIF_PATIENCE: Duration = Duration::from_secs(10);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Wiring {
@@ -13,6 +19,8 @@ pub enum Wiring {
     Best,
     /// Veth pairs in a private network namespace.
     Veth(Driver),
+    /// Pairs of DPDK's shared-memory devices.
+    Memif,
     Memory,
 }
 
@@ -35,6 +43,7 @@ impl Plant {
         let [gateway_links, peer_links] = match options.wiring {
             Wiring::Memory => in_memory(&peers)?,
             Wiring::Veth(driver) => over_veth(&config, driver)?,
+            Wiring::Memif => over_memif(&config, &peers)?,
             Wiring::Best => over_veth(&config, Driver::Auto).or_else(|why_not| {
                 if rustix::process::geteuid().is_root() {
                     tracing::warn!("using links in memory: {why_not}");
@@ -78,4 +87,37 @@ fn over_veth(config: &Config, driver: Driver) -> Result<[Links; 2], StartError> 
         Ok([Links::open(config, driver)?, quietly(|| Links::open(&peers, driver))?])
     };
     lab::in_private_namespace(open).map_err(StartError::VirtualLinks)?
+}
+
+/// The two ends of each link meet at a socket, in a private folder that goes once they have.
+fn over_memif(config: &Config, peers: &Config) -> Result<[Links; 2], StartError> {
+    let unique = format!("{:08x}", RandomState::new().hash_one(0) as u32);
+    let folder = std::env::temp_dir().join(format!("cyclegate-{unique}"));
+    std::fs::DirBuilder::new().mode(0o700).create(&folder)?;
+    let open = |side: &Config, role| {
+        let networks: Vec<_> = side.networks.iter().collect();
+        Links::open_some(&networks, Driver::Dpdk, &memifs(config, role, &folder, &unique))
+    };
+    let links = open(config, "server").and_then(|near| {
+        let mut links = [near, quietly(|| open(peers, "client"))?];
+        let deadline = Instant::now() + MEMIF_PATIENCE;
+        while !links[1].are_up() && Instant::now() < deadline {
+            std::thread::sleep(Duration::from_millis(1));
+        }
+        Ok(links)
+    });
+    let _ = std::fs::remove_dir_all(folder);
+    links
+}
+
+fn memifs(config: &Config, role: &str, folder: &Path, unique: &str) -> DpdkSetup {
+    let device = |(link, interface): (usize, &str)| {
+        let socket = format!("{}/{link}", folder.display());
+        let options = format!("role={role},socket={socket},socket-abstract=no");
+        (interface.to_owned(), format!("net_memif_{role}{link}_{unique},{options}"))
+    };
+    DpdkSetup {
+        devices: config.interfaces().enumerate().map(device).collect(),
+        ..DpdkSetup::default()
+    }
 }
