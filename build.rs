@@ -23,12 +23,17 @@ mod dpdk {
         });
 
         let mut glue = cc::Build::new();
-        glue.file(GLUE).includes(&dpdk.include_paths).opt_level(2).flags(["-include", "rte_config.h"]);
+        glue.file(GLUE)
+            .includes(&dpdk.include_paths)
+            .opt_level(2)
+            .flags(["-include", "rte_config.h"]);
         // DPDK's headers need the instruction set that it was built for.
-        let flags = std::process::Command::new(std::env::var_os("PKG_CONFIG").unwrap_or("pkg-config".into()))
-            .args(["--cflags-only-other", "libdpdk"])
-            .output()
-            .expect("pkg-config has just run");
+        let flags = std::process::Command::new(
+            std::env::var_os("PKG_CONFIG").unwrap_or("pkg-config".into()),
+        )
+        .args(["--cflags-only-other", "libdpdk"])
+        .output()
+        .expect("pkg-config has just run");
         let flags = String::from_utf8_lossy(&flags.stdout);
         glue.flags(flags.split_whitespace().filter(|flag| flag.starts_with("-m")));
         glue.compile("cyclegate_dpdk");

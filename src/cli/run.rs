@@ -23,7 +23,7 @@ pub struct Arguments {
     /// How frames reach the gateway [default: auto]
     #[arg(long, value_name = "D")]
     driver: Option<DriverFlag>,
-    /// Pin the poll loop to the first of these cores [default: an isolated core, else the last]
+    /// Cores that the networks take in turn, with a poll loop on each [default: one isolated core, else the last]
     #[arg(long, value_name = "LIST", value_parser = cores)]
     cores: Option<Cores>,
     /// What the poll loop does when it finds no work [default: spin]
@@ -55,7 +55,7 @@ fn cores(text: &str) -> Result<Cores, &'static str> {
 pub fn main(arguments: Arguments) -> Result<(), Failure> {
     let config = arguments.apply_to(super::load(&arguments.config)?)?;
     let supervisor = Supervisor::new()?;
-    let options = Options::of(&config.runtime)?;
+    let options = Options { locks_memory: true, ..Options::of(&config)? };
     let state_dir = options.state_dir.clone().unwrap_or_default();
     let links = Links::open(&config, config.runtime.driver)?;
     let gateway = Gateway::start(Arc::new(config), links, options)?;
@@ -78,6 +78,7 @@ impl Arguments {
         runtime.state_dir = self.state_dir.clone().or(runtime.state_dir.take());
         if let Some(Cores(cores)) = &self.cores {
             runtime.cores.clone_from(cores);
+            config.networks.iter_mut().for_each(|network| network.core = None);
         }
         runtime.idle = match self.idle {
             Some(IdleFlag::Spin) => Idle::Spin,

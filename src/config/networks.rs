@@ -2,6 +2,7 @@
 
 use super::Network;
 use super::roles::{KnownRole, ROLES};
+use super::runtime::CORES;
 use crate::role::NetworkDraft;
 use crate::settings::{Item, Problems, Section, Span, did_you_mean};
 
@@ -22,6 +23,7 @@ pub struct Draft {
     settings: String,
     interfaces: Vec<String>,
     background_limit: u32,
+    core: Option<usize>,
 }
 
 impl Draft {
@@ -35,6 +37,7 @@ impl Draft {
             follows: None,
             settings: self.settings,
             background_limit: self.background_limit,
+            core: self.core,
             model: draft.finish(self.span, problems),
         })
     }
@@ -111,6 +114,7 @@ fn read_network(entry: &Item<'_>, earlier: &[Draft]) -> Draft {
         settings: entry.fingerprint(),
         interfaces: Vec::new(),
         background_limit: DEFAULT_BACKGROUND_LIMIT,
+        core: None,
     };
     let Some(section) = entry.section() else { return draft };
     let interface = section.required("interface", "\"eth1\"");
@@ -128,6 +132,7 @@ fn read_network(entry: &Item<'_>, earlier: &[Draft]) -> Draft {
     if let Some(item) = section.optional("background_limit") {
         draft.background_limit = item.integer(100..=1_000_000).unwrap_or(draft.background_limit);
     }
+    draft.core = section.optional("core").and_then(|item| item.integer(CORES));
     // Without a role there is no telling which other keys are right.
     if let Some(known) = known_role(&section) {
         let ports = names.len().clamp(*known.ports.start(), *known.ports.end());

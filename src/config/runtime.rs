@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use crate::port::{DpdkSetup, Driver};
 use crate::settings::{Item, Section};
 
+pub(super) const CORES: std::ops::RangeInclusive<usize> = 0..=4095;
 const DEFAULT_HTTP_PORT: u16 = 9464;
 
 /// What the poll loop does when it finds no work.
@@ -21,7 +22,7 @@ pub struct Runtime {
     pub driver: Driver,
     pub dpdk: DpdkSetup,
     pub idle: Idle,
-    /// Empty leaves the choice to the gateway.
+    /// The networks take them in turn. Empty leaves the choice to the gateway.
     pub cores: Vec<usize>,
     pub listen: SocketAddr,
     pub state_dir: Option<PathBuf>,
@@ -63,7 +64,7 @@ pub(super) fn read(root: &Section<'_>) -> Runtime {
             .unwrap_or_default(),
         dpdk: section.optional("dpdk").and_then(|item| dpdk(&item)).unwrap_or_default(),
         idle: section.optional("idle").and_then(|item| item.choice(&idles)).unwrap_or_default(),
-        cores: cores.iter().filter_map(|core| core.integer(0..=4095)).collect(),
+        cores: cores.iter().filter_map(|core| core.integer(CORES)).collect(),
         listen: section
             .optional("listen")
             .and_then(|item| address(&item))

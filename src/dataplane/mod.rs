@@ -1,10 +1,12 @@
 //! The poll loop's work. Nothing here allocates, locks, logs or makes a system call of its own.
 
+mod crossing;
 mod lane;
 mod rearrangement;
 
+pub use crossing::{Crossings, crossing};
 pub use lane::Lane;
-pub use rearrangement::Rearrangement;
+pub use rearrangement::{Rearrangement, Routing};
 
 use crate::port::{BATCH, Frame, LinkState, Port};
 use crate::ring::{Receiver, Sender, ring};
@@ -12,11 +14,14 @@ use crate::role::{NetworkStats, Timebase};
 use crate::signal::{Exchange, Images, Place, Value};
 use crate::time::{Clock, Instant};
 
-/// Work for the data plane. It comes back when it is done, so that it is freed elsewhere.
+/// Work for the data plane. Each poll loop is given it in turn, and does its own networks' part.
+/// It comes back when it is done, so that it is freed elsewhere.
 pub enum Request {
     /// Brings empty figures for each network, and takes away those gathered so far.
     SwapStats(Vec<NetworkStats>),
     CopyImages(Images),
+    /// Comes before a rearrangement. It copies the images, which nothing that has crossed is newer than.
+    CloseCrossings(Images),
     Write(Place, Value),
     SetLink {
         network: usize,
@@ -43,8 +48,20 @@ pub struct Turn {
     pub deadline: Instant,
 }
 
+impl Turn {
+    #[inline]
+    pub fn and(self, other: Self) -> Self {
+        Self { busy: self.busy | other.busy, deadline: self.deadline.min(other.deadline) }
+    }
+}
+
+/// One poll loop.
 pub struct DataPlane {
-    lanes: Vec<Lane>,
+    /// Its position among the gateway's loops.
+    number: usize,
+    /// With their networks.
+    lanes: Vec<(usize, Lane)>,
+    crossings: Crossings,
     shared: Shared,
     requests: Receiver<Request>,
     replies: Sender<Request>,
@@ -60,8 +77,14 @@ struct Shared {
 }
 
 impl DataPlane {
-    /// It has no networks until a [`Rearrangement`] brings them.
+    /// A gateway's only loop.
+    #[cfg(feature = "unstable")]
     pub fn new() -> (Self, DataPlaneLink) {
+        Self::numbered(0)
+    }
+
+    /// It has no networks until a [`Rearrangement`] brings them.
+    pub fn numbered(number: usize) -> (Self, DataPlaneLink) {
         let (request_sender, requests) = ring(1);
         let (replies, reply_receiver) = ring(1);
         let shared = Shared {
@@ -70,7 +93,8 @@ impl DataPlane {
             timebases: Vec::new(),
         };
         let link = DataPlaneLink { requests: request_sender, replies: reply_receiver };
-        (Self { lanes: Vec::new(), shared, requests, replies, has_new_ports: false }, link)
+        let (lanes, crossings) = Default::default();
+        (Self { number, lanes, crossings, shared, requests, replies, has_new_ports: false }, link)
     }
 
     pub fn turn(&mut self, clock: &impl Clock) -> Turn {
@@ -79,31 +103,53 @@ impl DataPlane {
             // The caller has taken the last reply before it asked again.
             let _ = self.replies.push(request);
         }
+        let is_alone = self.crossings.is_empty();
+        if !is_alone {
+            self.crossings.import(&mut self.shared, clock.now());
+        }
         let mut turn = Turn { busy: false, deadline: Instant::NEVER };
-        for (network, lane) in self.lanes.iter_mut().enumerate() {
-            let Turn { busy, deadline } = lane.turn(network, &mut self.shared, clock);
-            turn = Turn { busy: turn.busy | busy, deadline: turn.deadline.min(deadline) };
+        for (network, lane) in &mut self.lanes {
+            turn = turn.and(lane.turn(*network, &mut self.shared, clock));
+        }
+        if !is_alone {
+            turn.deadline = turn.deadline.min(self.crossings.export(&self.shared));
         }
         turn
     }
 
     pub fn serve(&mut self, request: &mut Request) {
         let exchange = &mut self.shared.exchange;
+        self.crossings.are_closed |= matches!(request, Request::CloseCrossings(_));
         match request {
             Request::SwapStats(empty) => {
-                let lanes = self.lanes.iter_mut();
-                lanes.zip(empty).for_each(|(lane, empty)| std::mem::swap(&mut lane.stats, empty));
+                for (network, lane) in &mut self.lanes {
+                    if let Some(empty) = empty.get_mut(*network) {
+                        std::mem::swap(&mut lane.stats, empty);
+                    }
+                }
             }
-            Request::CopyImages(images) => exchange.copy_images(images),
+            Request::CopyImages(images) | Request::CloseCrossings(images) => {
+                self.lanes.iter().for_each(|(network, _)| exchange.copy_images(*network, images));
+            }
             Request::Write(place, value) => exchange.write(place, value),
             Request::SetLink { network, port, state } => {
-                self.lanes[*network].outlets[*port].link = *state
+                if let Some(lane) = self.lane(*network) {
+                    lane.outlets[*port].link = *state;
+                }
             }
             #[cfg(feature = "unstable")]
-            Request::CopyTimebase(network, copy) => *copy = self.shared.timebases[*network],
+            Request::CopyTimebase(network, copy) => {
+                if self.lane(*network).is_some() {
+                    *copy = self.shared.timebases[*network];
+                }
+            }
             Request::Rearrange(change) => self.rearrange(change),
             Request::Seal => exchange.seal(),
         }
+    }
+
+    fn lane(&mut self, network: usize) -> Option<&mut Lane> {
+        self.lanes.iter_mut().find(|(own, _)| *own == network).map(|(_, lane)| lane)
     }
 
     #[cfg(feature = "unstable")]
@@ -113,7 +159,7 @@ impl DataPlane {
 
     /// All the ports, when some have come since the last call. That call allocates.
     pub fn changed_ports(&mut self) -> Option<Vec<&dyn Port>> {
-        let outlets = self.lanes.iter().flat_map(|lane| &lane.outlets);
+        let outlets = self.lanes.iter().flat_map(|(_, lane)| &lane.outlets);
         std::mem::take(&mut self.has_new_ports)
             .then(|| outlets.map(|outlet| &*outlet.port).collect())
     }

@@ -8,13 +8,13 @@ use std::time::{Duration, Instant};
 use super::planes::{self, Attachment};
 use super::routing;
 use super::running::{Plug, farewell};
-use super::{Gateway, Links, SignalError, StartError, succession};
+use super::{Gateway, Links, Placement, SignalError, StartError, succession};
 use crate::config::{Config, Network};
 use crate::control::{self, Command};
 use crate::dataplane::Request;
 use crate::net::MacAddress;
 use crate::ops::{Force, NetworkSnapshot, NewPorts};
-use crate::port::OpenPort;
+use crate::port::{self, OpenPort, PortError};
 use crate::role::{Role, Seat, Station};
 use crate::signal::Value;
 use crate::time::SystemClock;
@@ -33,6 +33,7 @@ impl Gateway {
     /// of the networks that start anew.
     pub fn reload(&mut self, config: Config) -> Result<Vec<String>, StartError> {
         let seats = succession::seats(&self.config, &config).map_err(StartError::NeedsRestart)?;
+        let placement = self.placement.after(&config, &seats).map_err(StartError::NeedsRestart)?;
         let networks = || config.networks.iter().zip(&seats);
         let added: Vec<_> = networks()
             .filter(|(_, seat)| seat.predecessor().is_none())
@@ -63,7 +64,7 @@ impl Gateway {
             };
             place(&config) == place(&self.config)
         });
-        self.install(Arc::new(config), seats, &[]);
+        self.install(Arc::new(config), placement, seats, &[]);
         Ok(restarted)
     }
 
@@ -119,7 +120,7 @@ impl Gateway {
 
     fn reroute(&mut self, closing: &[usize]) {
         let seats = (0..self.config.networks.len()).map(Seat::Stay).collect();
-        self.install(Arc::clone(&self.config), seats, closing);
+        self.install(Arc::clone(&self.config), self.placement.clone(), seats, closing);
     }
 
     /// `links` has the ports of the networks that are new, in their order.
@@ -183,16 +184,20 @@ impl Gateway {
     pub(super) fn install(
         &mut self,
         config: Arc<Config>,
+        placement: Placement,
         seats: Vec<Seat<Recruit>>,
         closing: &[usize],
     ) {
-        let exchange = routing::compile(&config, &self.forces, closing);
-        let images = exchange.images().clone();
+        let routing = routing::compile_for(&placement, &config, &self.forces, closing);
+        let images = routing.shares[0].0.images().clone();
         let (mut attachments, mut watched, mut plugs) = (Vec::new(), Vec::new(), Vec::new());
-        for (seat, network) in seats.into_iter().zip(&config.networks) {
+        for (index, (seat, network)) in seats.into_iter().zip(&config.networks).enumerate() {
             plugs.extend(seat.stays().map(|old| self.plugs[old].clone()));
             let (attachment, watch) = seat.split(|Recruit { role, plug, ports }| {
-                let snapshot = NetworkSnapshot::new(network, &ports);
+                let snapshot = NetworkSnapshot {
+                    core: placement.core_of(index),
+                    ..NetworkSnapshot::new(network, &ports)
+                };
                 let (ports, monitors) =
                     ports.into_iter().map(|open: OpenPort| (open.port, open.monitor)).unzip();
                 let pool = plugs.push_mut(plug).pool.clone();
@@ -201,9 +206,18 @@ impl Gateway {
             attachments.push(attachment);
             watched.push(watch);
         }
-        let (data, seats) = planes::arrange(&config, exchange, attachments, self.plugs.len());
+        let (mut data, seats) = planes::arrange(&config, routing, attachments, self.plugs.len());
+        if self.locks_memory {
+            self.locks_memory = lock_memory();
+        }
 
         let mut monitor = self.monitor.lock().unwrap_or_else(PoisonError::into_inner);
+        if placement.cores.len() > 1
+            && let Some(Request::CloseCrossings(images)) =
+                self.data_plane.call(Request::CloseCrossings(self.blank_images.clone()))
+        {
+            data.before = Some(images);
+        }
         self.data_plane.call(Request::Rearrange(Box::new(data)));
         let (done, reports) = mpsc::sync_channel(1);
         let _ = self.rearrangements.push(control::Rearrangement {
@@ -221,5 +235,12 @@ impl Gateway {
         );
         drop(monitor);
         (self.config, self.plugs, self.blank_images) = (config, plugs, images);
+        self.placement = placement;
     }
+}
+
+/// Returns whether it could.
+fn lock_memory() -> bool {
+    let warn = |error: &PortError| tracing::warn!("a cycle may have to wait for a page: {error}");
+    port::lock_memory().inspect_err(warn).is_ok()
 }

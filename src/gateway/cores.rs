@@ -1,35 +1,48 @@
-//! Which core the poll loop gets, and keeping the other threads off it.
+//! Which cores the poll loops may have, and keeping the other threads off them.
 
 use core_affinity::CoreId;
 use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
 
 use super::StartError;
-use crate::config::{Idle, Runtime};
+use crate::config::{Config, Idle, Network, Runtime};
 
-/// A loop that spins always gets a core: an isolated one if the host has any, else the last.
+/// For networks that have no core of their own. A loop that spins always gets one: an isolated
+/// one if the host has any, else the last.
 pub fn choose_core(runtime: &Runtime) -> Result<Option<usize>, StartError> {
+    runtime.cores.iter().try_for_each(|&core| check(core, "with --cores".into()))?;
+    let fallback = usable_cores().pop().filter(|_| runtime.idle == Idle::Spin);
+    Ok(runtime.cores.first().copied().or(fallback))
+}
+
+pub(super) fn check_named_cores(config: &Config) -> Result<(), StartError> {
+    config.networks.iter().try_for_each(|Network { name, core, .. }| {
+        core.map_or(Ok(()), |core| check(core, format!("as the `core` of network `{name}`")))
+    })
+}
+
+fn check(core: usize, how: String) -> Result<(), StartError> {
+    if can_run_on(core) {
+        Ok(())
+    } else {
+        Err(StartError::Core { core, usable: usable_cores(), how })
+    }
+}
+
+fn usable_cores() -> Vec<usize> {
     let allowed = core_affinity::get_core_ids().unwrap_or_default();
-    let mut usable: Vec<usize> = allowed.iter().map(|core| core.id).collect();
-    usable.extend(isolated_cores().into_iter().filter(|&core| can_run_on(core)));
-    if let Some(&core) = runtime.cores.iter().find(|&&core| !can_run_on(core)) {
-        return Err(StartError::Core { core, usable });
-    }
-    if let [first, _, ..] = runtime.cores[..] {
-        tracing::warn!("one poll loop serves all networks, so only core {first} is used");
-    }
-    let fallback = usable.last().filter(|_| runtime.idle == Idle::Spin);
-    Ok(runtime.cores.first().or(fallback).copied())
+    let isolated = isolated_cores().into_iter().filter(|&core| can_run_on(core));
+    allowed.iter().map(|core| core.id).chain(isolated).collect()
 }
 
 pub(super) fn pin_to(core: usize) -> bool {
     core < CpuSet::MAX_CPU && core_affinity::set_for_current(CoreId { id: core })
 }
 
-/// Threads that the calling one starts later keep off the core too.
-pub fn keep_off(core: Option<usize>) {
-    if let (Some(core), Ok(mut cores)) = (core, sched_getaffinity(None)) {
-        cores.unset(core);
-        // It fails when no other core is left, and then the core has to be shared.
+/// Threads that the calling one starts later keep off the cores too.
+pub fn keep_off(taken: impl IntoIterator<Item = usize>) {
+    if let Ok(mut cores) = sched_getaffinity(None) {
+        taken.into_iter().for_each(|core| cores.unset(core));
+        // It fails when no other core is left, and then the cores have to be shared.
         let _ = sched_setaffinity(None, &cores);
     }
 }

@@ -14,8 +14,8 @@ pub enum StartError {
     Ports(Vec<(String, PortError)>),
     #[error("cannot make virtual links: {0}")]
     VirtualLinks(PortError),
-    #[error("cannot run on core {core}; choose one of {usable:?} with --cores")]
-    Core { core: usize, usable: Vec<usize> },
+    #[error("cannot run on core {core}; choose one of {usable:?} {how}")]
+    Core { core: usize, usable: Vec<usize>, how: String },
     #[error("cannot listen on {address}: {error}; name another address with --listen")]
     Listen { address: SocketAddr, error: io::Error },
     #[error("cannot use {}: {error}; mend it, or name another folder with --state-dir", path.display())]

@@ -4,6 +4,7 @@ mod change;
 mod cores;
 mod error;
 mod links;
+mod placement;
 mod planes;
 pub mod remote;
 mod routing;
@@ -15,11 +16,12 @@ mod threads;
 pub use cores::{choose_core, keep_off, parse_list as parse_core_list};
 pub use error::{SignalError, StartError};
 pub use links::Links;
+pub use placement::Placement;
 pub use running::Gateway;
 pub use start::{Options, SYSTEM_STATE_DIR, default_state_dir};
 #[cfg(feature = "unstable")]
 pub use {
     planes::{Attachment, arrange, buffers_for_planes},
-    routing::compile,
+    routing::{compile, compile_for},
     succession::seats,
 };

@@ -4,7 +4,6 @@ use crate::config::{Config, Network};
 use crate::port::{FramePool, Port};
 use crate::ring::ring;
 use crate::role::{Role, Seat};
-use crate::signal::Exchange;
 use crate::{control, dataplane};
 
 const TO_CONTROL_DEPTH: usize = 256;
@@ -34,7 +33,7 @@ pub struct Attachment {
 /// What each plane needs to run `config`. The seats are in the order of its networks.
 pub fn arrange(
     config: &Config,
-    exchange: Exchange,
+    routing: dataplane::Routing,
     seats: Vec<Seat<Attachment>>,
     old_networks: usize,
 ) -> (dataplane::Rearrangement, Vec<Seat<control::Lane>>) {
@@ -43,7 +42,7 @@ pub fn arrange(
         ((data, network.follows), control)
     };
     let (data, control) = seats.into_iter().zip(&config.networks).map(split).unzip();
-    (dataplane::Rearrangement::new(exchange, data, old_networks), control)
+    (dataplane::Rearrangement::new(routing, data, old_networks), control)
 }
 
 fn lanes(

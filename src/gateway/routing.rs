@@ -3,12 +3,27 @@
 //! Both kinds of override are sources on one more network, which no role runs. So the data plane
 //! needs to know of neither, and quality follows by the usual rules.
 
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::Placement;
 use crate::config::Config;
+use crate::dataplane::{Crossings, Routing, crossing};
 use crate::ops::Force;
 use crate::signal::{Block, BlockId, Direction, Exchange, OnFault, Place, Route};
 
+/// For a gateway with one poll loop.
+#[cfg(feature = "unstable")]
+pub fn compile(config: &Config, forces: &[Force], closing: &[usize]) -> Routing {
+    compile_for(&Placement::of(config.networks.iter().map(|_| None)), config, forces, closing)
+}
+
 /// Routes from and to the `closing` networks give their fault values.
-pub fn compile(config: &Config, forces: &[Force], closing: &[usize]) -> Exchange {
+pub fn compile_for(
+    placement: &Placement,
+    config: &Config,
+    forces: &[Force],
+    closing: &[usize],
+) -> Routing {
     const ALWAYS_BAD: BlockId = BlockId(0);
     let stand_in =
         |block, place: &Place| Place { network: config.networks.len(), block, field: place.field };
@@ -48,9 +63,42 @@ pub fn compile(config: &Config, forces: &[Force], closing: &[usize]) -> Exchange
             .map(|image| Block { direction: Direction::Incoming, len: image.len() })
             .collect(),
     );
-    let mut exchange = Exchange::compile(&blocks, &routes);
-    for (image, block) in images.iter().zip(0..).skip(1) {
-        exchange.network(config.networks.len()).deliver(BlockId(block), image);
+    let loop_of = placement.loop_of.clone();
+    let share = |number| {
+        let own = routes.iter().filter(|route| loop_of[route.to.network] == number);
+        let mut exchange = Exchange::compile(&blocks, own);
+        for (image, block) in images.iter().zip(0..).skip(1) {
+            exchange.network(config.networks.len()).deliver(BlockId(block), image);
+        }
+        (exchange, Crossings::default())
+    };
+    let mut shares: Vec<_> = (0..placement.cores.len()).map(share).collect();
+    for ((network, to), wanted) in wanted_elsewhere(config, &routes, &loop_of) {
+        let (exchange, crossings) = &mut shares[loop_of[network]];
+        let parcel = exchange.parcel_of(network, wanted.into_iter());
+        let (export, import) = crossing(network, blocks[network].len(), parcel);
+        crossings.exports.push(export);
+        shares[to].1.imports.push(import);
     }
-    exchange
+    Routing { shares, loop_of }
+}
+
+/// The blocks that a network has to send to another loop. For a timebase alone there are none.
+fn wanted_elsewhere(
+    config: &Config,
+    routes: &[Route],
+    loop_of: &[usize],
+) -> BTreeMap<(usize, usize), BTreeSet<BlockId>> {
+    let signals =
+        routes.iter().map(|it| (it.from.network, loop_of[it.to.network], Some(it.from.block)));
+    let followers = config.networks.iter().zip(loop_of);
+    let timebases = followers.filter_map(|(network, to)| Some((network.follows?, *to, None)));
+    let mut wanted = BTreeMap::<_, BTreeSet<_>>::new();
+    for (network, to, block) in signals.chain(timebases) {
+        // Every loop has the stand-in network.
+        if loop_of.get(network).is_some_and(|from| *from != to) {
+            wanted.entry((network, to)).or_default().extend(block);
+        }
+    }
+    wanted
 }

@@ -3,8 +3,8 @@
 use std::sync::{Arc, Mutex, mpsc};
 use std::time::Duration;
 
-use super::SignalError;
 use super::threads::Threads;
+use super::{Placement, SignalError};
 use crate::config::{Config, Network};
 use crate::control::{Command, Rearrangement};
 use crate::dataplane::Request;
@@ -24,6 +24,8 @@ const FAREWELL: std::ops::RangeInclusive<Duration> =
 /// Dropping it gives the peers their fault values, closes its connections and frees its ports.
 pub struct Gateway {
     pub(super) config: Arc<Config>,
+    pub(super) placement: Placement,
+    pub(super) locks_memory: bool,
     pub(super) forces: Vec<Force>,
     /// By network.
     pub(super) plugs: Vec<Plug>,
@@ -51,7 +53,7 @@ pub(super) fn farewell<'a>(networks: impl Iterator<Item = &'a Network>) -> Durat
     (cycle * FAREWELL_CYCLES).clamp(*FAREWELL.start(), *FAREWELL.end())
 }
 
-/// Every signal as it was at one moment.
+/// Every signal, those of each poll loop as they were at one moment.
 pub struct Readings<'a> {
     config: &'a Config,
     images: Images,
@@ -72,6 +74,11 @@ fn find(config: &Config, name: &str) -> Result<(Place, Direction), SignalError> 
 impl Gateway {
     pub fn config(&self) -> &Config {
         &self.config
+    }
+
+    /// The poll loops' cores.
+    pub fn taken_cores(&self) -> Vec<usize> {
+        self.placement.taken_cores()
     }
 
     pub fn snapshot(&self) -> Arc<Snapshot> {

@@ -7,8 +7,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use super::threads::Threads;
-use super::{Gateway, Links, StartError, choose_core};
-use crate::config::{Config, Idle, Runtime};
+use super::{Gateway, Links, Placement, StartError, cores};
+use crate::config::{Config, Idle};
 use crate::control::{ControlPlane, StateToStore};
 use crate::dataplane::DataPlane;
 use crate::ops::{Board, HttpServer, Monitor, PlaneClient, Recorder, Scribe, Snapshot, Store};
@@ -24,7 +24,11 @@ const DISK_INTERVAL: Duration = Duration::from_millis(10);
 #[derive(Clone, Debug, Default)]
 pub struct Options {
     pub spin: bool,
+    /// For the networks that have none in `network_cores`.
     pub core: Option<usize>,
+    pub network_cores: Vec<Option<usize>>,
+    /// That of the whole process, so it is not for a gateway inside another program.
+    pub locks_memory: bool,
     pub listen: Option<SocketAddr>,
     pub state_dir: Option<PathBuf>,
     /// Gets a file for each network.
@@ -35,10 +39,14 @@ pub struct Options {
 
 impl Options {
     /// For a gateway in service.
-    pub fn of(runtime: &Runtime) -> Result<Self, StartError> {
+    pub fn of(config: &Config) -> Result<Self, StartError> {
+        let runtime = &config.runtime;
+        cores::check_named_cores(config)?;
         Ok(Self {
             spin: runtime.idle == Idle::Spin,
-            core: choose_core(runtime)?,
+            core: cores::choose_core(runtime)?,
+            network_cores: Placement::wishes(config),
+            locks_memory: false,
             listen: Some(runtime.listen),
             state_dir: Some(runtime.state_dir.clone().unwrap_or_else(default_state_dir)),
             capture_dir: None,
@@ -64,15 +72,24 @@ impl Gateway {
             HttpServer::bind(address).map_err(|error| StartError::Listen { address, error })
         };
         let server = options.listen.map(bind).transpose()?;
-        let Options { spin, core, state_dir, capture_dir, recorder_mib, .. } = options;
-        let ((data, data_link), (control, control_link)) = (DataPlane::new(), ControlPlane::new());
-        let (mut threads, doorbell) = (Threads::new(core), Doorbell::new()?);
-        let data_plane =
-            Arc::new(PlaneClient::new(data_link, doorbell.clone(), threads.stop_flag()));
-        threads.start_data_plane(data, (!spin).then(|| doorbell.clone()))?;
-        threads.start_control_plane(control, (!spin).then_some(doorbell))?;
+        let core_of =
+            |network| options.network_cores.get(network).copied().flatten().or(options.core);
+        let placement = Placement::of((0..config.networks.len()).map(core_of));
+        let Options { spin, locks_memory, state_dir, capture_dir, recorder_mib, .. } = options;
+        let mut threads = Threads::new(placement.taken_cores());
+        let (control, control_link) = ControlPlane::new();
+        let (mut loops, mut sleepers) = (Vec::new(), Vec::new());
+        for (number, &core) in placement.cores.iter().enumerate() {
+            let ((data, link), doorbell) = (DataPlane::numbered(number), Doorbell::new()?);
+            let sleeper = (!spin).then(|| doorbell.clone());
+            threads.start_data_plane(data, core, sleeper.clone())?;
+            loops.push((link, doorbell));
+            sleepers.extend(sleeper);
+        }
+        threads.start_control_plane(control, sleepers)?;
+        let data_plane = Arc::new(PlaneClient::new(loops, threads.stop_flag()));
 
-        let board = Arc::new(Board::new(Snapshot::new(core)));
+        let board = Arc::new(Board::new(Snapshot::new(placement.cores[0])));
         let to_control = (control_link.commands.clone(), control_link.reports);
         let monitor = Arc::new(Mutex::new(Monitor::new(
             Arc::clone(&board),
@@ -98,6 +115,8 @@ impl Gateway {
 
         let mut gateway = Self {
             config: Arc::clone(&config),
+            placement,
+            locks_memory,
             forces: Vec::new(),
             plugs: Vec::new(),
             blank_images: Images::default(),
@@ -112,17 +131,27 @@ impl Gateway {
         };
         let seats = config.networks.iter().map(|_| Seat::New(())).collect();
         let seats = gateway.recruit(&config, seats, links)?;
-        gateway.install(config, seats, &[]);
+        gateway.install(config, gateway.placement.clone(), seats, &[]);
         start_monitor(&mut gateway.threads, monitor)?;
         if let Some(server) = server {
             start_serving(&mut gateway.threads, server, board)?;
         }
-        let place = core.map_or("is not pinned".into(), |core| format!("is pinned to core {core}"));
-        tracing::info!(
-            "the poll loop {place} and {} when idle",
-            if spin { "spins" } else { "sleeps" }
-        );
+        log_loops(&gateway.config, &gateway.placement, spin);
         Ok(gateway)
+    }
+}
+
+fn log_loops(config: &Config, placement: &Placement, spin: bool) {
+    let idle = if spin { "spins" } else { "sleeps" };
+    for (number, core) in placement.cores.iter().enumerate() {
+        let own = config.networks.iter().zip(&placement.loop_of).filter(|(_, of)| **of == number);
+        let names: Vec<_> = own.map(|(network, _)| network.name.as_str()).collect();
+        let which = match placement.cores.len() {
+            1 => String::new(),
+            _ => format!(" of {}", names.join(" and ")),
+        };
+        let place = core.map_or("is not pinned".into(), |core| format!("is pinned to core {core}"));
+        tracing::info!("the poll loop{which} {place} and {idle} when idle");
     }
 }
 

@@ -14,9 +14,8 @@ use crate::time::{Clock, SystemClock};
 
 pub struct Threads {
     stop: Arc<AtomicBool>,
-    /// The poll loop's core.
-    core: Option<usize>,
-
+    /// The poll loops' cores.
+    taken_cores: Vec<usize>,
     handles: Vec<JoinHandle<()>>,
 }
 
@@ -30,8 +29,8 @@ impl Drop for StopOnExit {
 }
 
 impl Threads {
-    pub fn new(core: Option<usize>) -> Self {
-        Self { stop: Arc::default(), core, handles: Vec::new() }
+    pub fn new(taken_cores: Vec<usize>) -> Self {
+        Self { stop: Arc::default(), taken_cores, handles: Vec::new() }
     }
 
     pub fn stop_flag(&self) -> Arc<AtomicBool> {
@@ -46,9 +45,9 @@ impl Threads {
     pub fn start_data_plane(
         &mut self,
         mut plane: DataPlane,
+        core: Option<usize>,
         doorbell: Option<Doorbell>,
     ) -> io::Result<()> {
-        let core = self.core;
         self.spawn("data-plane", move |stop| {
             core.map(cores::pin_to);
             idle::minimize_timer_slack();
@@ -77,12 +76,12 @@ impl Threads {
     pub fn start_control_plane(
         &mut self,
         mut plane: ControlPlane,
-        doorbell: Option<Doorbell>,
+        doorbells: Vec<Doorbell>,
     ) -> io::Result<()> {
         let turn = move |_: &mut ()| {
             let deadline = plane.turn(SystemClock.now());
-            if let Some(doorbell) = doorbell.as_ref().filter(|_| plane.has_frames_to_send()) {
-                doorbell.ring();
+            if plane.has_frames_to_send() {
+                doorbells.iter().for_each(Doorbell::ring);
             }
             deadline - SystemClock.now()
         };
@@ -97,9 +96,9 @@ impl Threads {
         mut step: impl FnMut(&mut T) -> Duration + Send + 'static,
         finish: impl FnOnce(T) + Send + 'static,
     ) -> io::Result<()> {
-        let core = self.core;
+        let taken_cores = self.taken_cores.clone();
         self.spawn(name, move |stop| {
-            cores::keep_off(core);
+            cores::keep_off(taken_cores);
             while !stop.load(Ordering::Relaxed) {
                 std::thread::sleep(step(&mut state));
             }

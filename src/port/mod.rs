@@ -25,6 +25,7 @@ use std::os::fd::BorrowedFd;
 pub use error::PortError;
 pub use monitor::{FilterCount, LinkState, PortMonitor, PortSample};
 pub use opener::{DpdkSetup, Driver, Duty, OpenPort, PortOpener, buffers_needed};
+pub use pages::lock_memory;
 pub use pool::{CHUNK_SIZE, Frame, FrameCache, FramePool, MAX_FRAME_LEN};
 pub use stamps::{Departure, Stamps};
 

@@ -1,6 +1,10 @@
 //! The process images of all networks, and the plans that carry values and quality between them.
 
+mod parcel;
+
 use std::ops::Range;
+
+pub use parcel::{Parcel, Progress};
 
 use super::plan::Plan;
 use super::run::{self, Run};
@@ -46,6 +50,11 @@ pub struct Images {
 impl Images {
     fn index(&self, network: usize, block: BlockId) -> usize {
         self.first_block[network] + usize::from(block.0)
+    }
+
+    fn blocks_of(&self, network: usize) -> Range<usize> {
+        let end = self.first_block.get(network + 1).copied().unwrap_or(self.extents.len());
+        self.first_block[network]..end
     }
 
     fn in_memory(&self, place: &Place) -> Field {
@@ -100,6 +109,8 @@ pub struct Exchange {
     /// By block; `None` for outgoing ones.
     sources: Vec<Option<Source>>,
     runs: Vec<Run>,
+    /// By block, how often it has changed. Empty unless another poll loop wants to know.
+    revisions: Vec<u32>,
     sealed: bool,
     translated: bool,
 }
@@ -144,7 +155,8 @@ impl Exchange {
             images.health[block].good_sources = 1;
             source.feeds.iter().for_each(|feed| images.health[feed.block].good_sources += 1);
         }
-        let mut exchange = Self { images, sources, runs, sealed: false, translated: false };
+        let mut exchange =
+            Self { images, sources, runs, revisions: Vec::new(), sealed: false, translated: false };
         exchange.spoil_all();
         exchange
     }
@@ -170,11 +182,10 @@ impl Exchange {
             }
         }
         let kept = |images: &Images, (network, old_network): (usize, &Option<usize>)| {
-            let (first, end) =
-                (images.first_block[network], images.first_block.get(network + 1).copied());
-            let old_first = old_network.map(|network| old.images.first_block[network]);
-            (first..end.unwrap_or(images.extents.len()))
-                .filter_map(move |block| Some((block, old_first? + block - first)))
+            let blocks = images.blocks_of(network);
+            let (first, old_first) =
+                (blocks.start, old_network.map(|network| old.images.first_block[network]));
+            blocks.filter_map(move |block| Some((block, old_first? + block - first)))
         };
         for network in stays.iter().enumerate() {
             for (block, before) in kept(&self.images, network) {
@@ -204,12 +215,6 @@ impl Exchange {
         &self.images
     }
 
-    /// Refreshes an earlier clone of [`Self::images`] without allocating.
-    pub fn copy_images(&self, into: &mut Images) {
-        into.memory.copy_from_slice(&self.images.memory);
-        into.health.copy_from_slice(&self.images.health);
-    }
-
     /// Sets an outgoing signal that no route feeds to a value that its field accepts.
     pub fn write(&mut self, place: &Place, value: &Value) {
         self.images.in_memory(place).write(&mut self.images.memory, value);
@@ -226,6 +231,7 @@ impl Exchange {
             return;
         }
         health[block] = Health { bad_sources: 1, ..Health::default() };
+        revise(&mut self.revisions, block..block + 1);
         source.fault.run(&source.fault_values, memory);
         for feed in &source.feeds {
             let fed = &mut health[feed.block];
@@ -247,6 +253,7 @@ impl Exchange {
         source.live.run(data, memory);
         memory[extent].copy_from_slice(data);
         self.translated |= !source.live.is_empty();
+        revise(&mut self.revisions, block..block + 1);
         if health[block].good_sources == 0 {
             health[block] = Health { good_sources: 1, ..Health::default() };
             for feed in &source.feeds {
@@ -256,6 +263,13 @@ impl Exchange {
                 fed.holding_sources -= u32::from(feed.holds);
             }
         }
+    }
+}
+
+#[inline]
+fn revise(revisions: &mut [u32], blocks: Range<usize>) {
+    if !revisions.is_empty() {
+        revisions[blocks].iter_mut().for_each(|revision| *revision = revision.wrapping_add(1));
     }
 }
 
@@ -315,7 +329,7 @@ impl NetworkSignals<'_> {
     /// good already. Otherwise it returns `false`, and each has to be delivered by itself.
     #[inline]
     pub fn deliver_run(&mut self, first: BlockId, data: &[u8]) -> bool {
-        let Exchange { images, runs, translated, .. } = &mut *self.exchange;
+        let Exchange { images, runs, revisions, translated, .. } = &mut *self.exchange;
         let first = self.first_block + usize::from(first.0);
         let Some(position) = run::holding(runs, first) else { return false };
         let Run { blocks, plan } = &runs[position];
@@ -326,6 +340,7 @@ impl NetworkSignals<'_> {
             plan.run(data, &mut images.memory);
             images.memory[extent].copy_from_slice(data);
             *translated |= !plan.is_empty();
+            revise(revisions, blocks.clone());
         }
         is_steady
     }

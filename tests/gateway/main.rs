@@ -4,8 +4,10 @@ mod allocation;
 #[path = "../support/configs.rs"]
 mod configs;
 mod configuration;
+mod cores;
 mod faults;
 mod lists;
+mod overload;
 mod reloads;
 mod values;
 mod wire;

@@ -14,7 +14,7 @@ pub fn all() -> Vec<Trial> {
         in_lab("a_frame_is_relayed_from_the_buffer_it_arrived_in", &[], relay_in_place),
         in_lab("every_queue_of_a_card_is_served", &["ip", "ethtool"], many_queues),
         in_lab("generic_xdp_serves_where_native_is_refused", &["ip"], generic_mode),
-        in_lab("packet_port_drops_oversize_frames", &["ip"], oversize),
+        in_lab("packet_port_drops_oversize_frames", &["ip"], || oversize(Driver::Packet)),
         in_lab("packet_port_ignores_outgoing_frames", &[], outgoing),
     ];
     for (name, driver) in DRIVERS {
@@ -42,7 +42,7 @@ pub fn all() -> Vec<Trial> {
     trials
 }
 
-fn every_length(a: &mut End, b: &mut End) {
+pub fn every_length(a: &mut End, b: &mut End) {
     for len in 60..=1514 {
         let untagged = frame(MULTICAST, PROFINET, 0x8000, len);
         // A tag of all zeros is the one most easily lost.
@@ -125,12 +125,12 @@ fn generic_mode() {
     every_length(&mut a, &mut b);
 }
 
-fn oversize() {
+pub fn oversize(driver: Driver) {
     run("ip link set dev a mtu 9000");
     run("ip link set dev b mtu 9000");
     run("ip address add 192.0.2.1/24 dev a");
     run("ip neighbour add 192.0.2.2 lladdr 02:00:00:00:00:09 dev a");
-    let mut b = End::open("b", Driver::Packet);
+    let mut b = End::open("b", driver);
     let host = std::net::UdpSocket::bind("192.0.2.1:0").unwrap();
     let headers_len = 42;
     for len in [1523, 2049, 9000, 1522] {
@@ -147,7 +147,7 @@ fn outgoing() {
     assert_eq!(also_a.receive(1), [cyclic(2)]);
 }
 
-fn full_queue(driver: Driver) {
+pub fn full_queue(driver: Driver) {
     let (mut a, mut b) = (End::open("a", driver), End::open("b", Driver::Packet));
     let frames: Vec<_> = (0..256).map(cyclic).collect();
     frames.iter().for_each(|frame| a.queue(frame));
@@ -160,7 +160,7 @@ fn full_queue(driver: Driver) {
     assert_eq!(received, frames);
 }
 
-fn foreign_frame(driver: Driver) {
+pub fn foreign_frame(driver: Driver) {
     let (mut a, mut b) = (End::open("a", driver), End::open("b", driver));
     let other = FramePool::new(1).unwrap();
     assert!(a.open.port.send(other.copy_of(&cyclic(7)).unwrap()).is_ok());
@@ -168,7 +168,7 @@ fn foreign_frame(driver: Driver) {
     assert_eq!((b.receive(1), other.available()), (vec![cyclic(7)], 1));
 }
 
-fn impossible_lengths(driver: Driver) {
+pub fn impossible_lengths(driver: Driver) {
     let (mut a, mut b) = (End::open("a", driver), End::open("b", driver));
     for len in [0, 13, 1523, 2048] {
         assert!(a.open.port.send(a.pool.copy_of(&vec![0; len]).unwrap()).is_err(), "{len}");
@@ -176,7 +176,7 @@ fn impossible_lengths(driver: Driver) {
     a.reaches(&mut b, &cyclic(1));
 }
 
-fn no_allocation_or_leak(driver: Driver) {
+pub fn no_allocation_or_leak(driver: Driver) {
     let (mut a, mut b) = (End::open("a", driver), End::open("b", driver));
     let pools = [a.pool.clone(), b.pool.clone()];
     let (frame, mut batch) = (cyclic(1), Vec::with_capacity(BATCH));

@@ -32,7 +32,7 @@ fn has_program_and_is_promiscuous() -> (bool, bool) {
     (link.contains("prog/xdp"), !link.contains("promiscuity 0"))
 }
 
-fn dropped(driver: Driver) {
+pub fn dropped(driver: Driver) {
     let mut b = End::open("b", Driver::Packet);
     let mut bystanders = Vec::new();
     for round in 0..3 {

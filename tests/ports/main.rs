@@ -2,6 +2,8 @@
 
 mod bench;
 mod child;
+#[cfg(feature = "dpdk")]
+mod dpdk;
 mod errors;
 mod filter;
 mod frames;
@@ -22,8 +24,17 @@ static ALLOCATOR: AllocDisabler = AllocDisabler;
 
 fn main() {
     child::run_if_asked();
-    let trials =
-        [frames::all, filter::all, lifetime::all, idle::all, errors::all, stamps::all, relay::all];
+    let trials = [
+        frames::all,
+        filter::all,
+        lifetime::all,
+        idle::all,
+        errors::all,
+        stamps::all,
+        relay::all,
+        #[cfg(feature = "dpdk")]
+        dpdk::all,
+    ];
     libtest_mimic::run(&Arguments::from_args(), trials.iter().flat_map(|all| all()).collect())
         .exit();
 }

@@ -4,6 +4,8 @@
 // move between releases. sys.rs declares each function here, and mirrors the types.
 
 #define _GNU_SOURCE
+// For rte_dev_dma_map.
+#define ALLOW_EXPERIMENTAL_API
 #include <errno.h>
 #include <stdio.h>
 

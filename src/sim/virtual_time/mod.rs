@@ -1,6 +1,7 @@
 //! Whole plants in virtual time, for tests: misuse panics.
 
 mod link;
+mod loops;
 mod oscillator;
 mod port;
 mod station;

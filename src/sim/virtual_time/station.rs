@@ -7,10 +7,11 @@ use std::time::Duration;
 
 use super::Oscillator;
 use super::link::End;
+use super::loops::Loops;
 use super::port::{Socket, virtual_port};
 use crate::config::{Config, Network};
 use crate::control::{Command, ControlLink, ControlPlane};
-use crate::dataplane::{DataPlane, Request};
+use crate::dataplane::Request;
 use crate::gateway::{self, Attachment, buffers_for_planes};
 use crate::net::MacAddress;
 use crate::ops::Force;
@@ -31,7 +32,7 @@ pub(super) struct Sent {
 }
 
 struct Planes {
-    data: DataPlane,
+    data: Loops,
     control: ControlPlane,
     control_link: ControlLink,
 }
@@ -42,6 +43,8 @@ pub struct VirtualStation {
     pub oscillator: Oscillator,
     /// Runs each turn of the data plane, so that a test can watch it for allocations.
     pub around_data_plane: fn(&mut dyn FnMut()),
+    /// The control plane takes no turns while the data plane goes on.
+    pub is_control_frozen: bool,
     id: u8,
     starts: u64,
     planes: Planes,
@@ -75,6 +78,7 @@ impl VirtualStation {
             oscillator: Oscillator::default(),
             links: BTreeMap::new(),
             around_data_plane: |turn| turn(),
+            is_control_frozen: false,
             id,
             starts: 0,
             planes,
@@ -106,9 +110,7 @@ impl VirtualStation {
             gateway::seats(&self.config, &config).unwrap().iter().map(Seat::stays).collect();
         assert!(stays.iter().copied().eq((0..self.wires.len()).map(Some)), "{stays:?}");
         let seats = (0..stays.len()).map(Seat::Stay).collect();
-        let (change, seats) =
-            gateway::arrange(&config, gateway::compile(&config, forces, &[]), seats, stays.len());
-        let mut request = Request::Rearrange(Box::new(change));
+        let (mut request, seats) = self.planes.data.arrange(&config, forces, seats);
         (self.around_data_plane)(&mut || self.planes.data.serve(&mut request));
         self.planes.control.rearrange(&config, seats, self.last_run);
         self.config = config;
@@ -120,11 +122,13 @@ impl VirtualStation {
     }
 
     pub fn value(&self, signal: &str) -> Value {
-        self.planes.data.images().value(&self.place(signal))
+        let place = self.place(signal);
+        self.planes.data.of(place.network).images().value(&place)
     }
 
     pub fn is_good(&self, signal: &str) -> bool {
-        self.planes.data.images().is_good(&self.place(signal))
+        let place = self.place(signal);
+        self.planes.data.of(place.network).images().is_good(&place)
     }
 
     pub fn write(&mut self, signal: &str, value: Value) {
@@ -139,7 +143,8 @@ impl VirtualStation {
 
     /// The network's synchronised time over this station's own clock, while it has one.
     pub fn timebase(&self, network: &str) -> Option<Timebase> {
-        self.planes.data.timebase(self.index(network))
+        let network = self.index(network);
+        self.planes.data.of(network).timebase(network)
     }
 
     /// What the network's synchronised clock shows at a true time.
@@ -184,6 +189,12 @@ impl VirtualStation {
     /// The faults of a network's peers or, where this station simulates them, those they know of.
     pub fn diagnoses(&self, network: &str) -> Vec<Diagnosis> {
         self.planes.control.diagnoses(self.index(network))
+    }
+
+    /// Freezes the poll loop of one network, or lets it run again.
+    pub fn set_frozen(&mut self, network: &str, is_frozen: bool) {
+        self.planes.data.set_frozen(self.index(network), is_frozen);
+        self.wake();
     }
 
     /// The first step of an orderly stop: every destination gets its fault value.
@@ -252,7 +263,9 @@ impl VirtualStation {
                 let turn = data.turn(&clock);
                 (busy, data_due) = (turn.busy, turn.deadline);
             });
-            if std::mem::take(&mut control_is_due) || control.has_frames_to_take() {
+            if self.is_control_frozen {
+                self.control_due = now + crate::control::TICK;
+            } else if std::mem::take(&mut control_is_due) || control.has_frames_to_take() {
                 self.control_due = control.turn(now);
                 busy = true;
             }
@@ -310,10 +323,9 @@ fn boot(
         (Seat::New(Attachment { ports, role, pool: pool.clone() }), wire)
     };
     let (attachments, wires) = config.networks.iter().enumerate().map(attach).unzip();
-    let ((mut data, _), (mut control, control_link)) = (DataPlane::new(), ControlPlane::new());
-    let (change, seats) =
-        gateway::arrange(config, gateway::compile(config, &[], &[]), attachments, 0);
-    data.serve(&mut Request::Rearrange(Box::new(change)));
+    let (mut data, (mut control, control_link)) = (Loops::new(config), ControlPlane::new());
+    let (mut request, seats) = data.arrange(config, &[], attachments);
+    data.serve(&mut request);
     control.rearrange(config, seats, Instant::default());
     (Planes { data, control, control_link }, wires)
 }
