@@ -50,6 +50,7 @@ impl Threads {
     ) -> io::Result<()> {
         self.spawn("data-plane", move |stop| {
             core.map(cores::pin_to);
+            crate::port::lock_stack();
             idle::minimize_timer_slack();
             let mut sleeper = None;
             while !stop.load(Ordering::Relaxed) {

@@ -62,10 +62,10 @@ pub enum PortError {
     LockedMemory { needed_kib: u64, limit_kib: u64 },
 
     #[error(
-        "the process's memory cannot be locked within the locked-memory limit of {limit_kib} KiB; \
+        "cannot lock {needed_kib} KiB of memory, with a locked-memory limit of {limit_kib} KiB; \
          set LimitMEMLOCK=infinity in the systemd unit, or grant CAP_IPC_LOCK"
     )]
-    MemoryNotLocked { limit_kib: u64 },
+    MemoryNotLocked { needed_kib: u64, limit_kib: u64 },
 
     #[error("the frame pool has too few free buffers for {interface}, which needs {needed}")]
     PoolTooSmall { interface: String, needed: usize },

@@ -9,6 +9,7 @@ mod error;
 pub mod idle;
 mod interface;
 pub mod lab;
+mod locking;
 pub mod memory;
 mod monitor;
 mod opener;
@@ -23,9 +24,9 @@ use std::ops::RangeInclusive;
 use std::os::fd::BorrowedFd;
 
 pub use error::PortError;
+pub use locking::{lock_memory, lock_stack};
 pub use monitor::{FilterCount, LinkState, PortMonitor, PortSample};
 pub use opener::{DpdkSetup, Driver, Duty, OpenPort, PortOpener, buffers_needed};
-pub use pages::lock_memory;
 pub use pool::{CHUNK_SIZE, Frame, FrameCache, FramePool, MAX_FRAME_LEN};
 pub use stamps::{Departure, Stamps};
 

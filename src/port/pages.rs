@@ -2,8 +2,7 @@
 
 use std::io;
 
-use super::sys::{self, Mapping};
-use super::{PortError, capability};
+use super::sys::Mapping;
 
 const HUGE_PAGE: usize = 2 << 20;
 
@@ -50,15 +49,6 @@ impl Pages {
     pub fn is_huge(&self) -> bool {
         self.is_huge
     }
-}
-
-/// Brings in all that the process has mapped, and keeps it in memory. Later mappings are left
-/// out, as a limit would make them fail: call it again before a poll loop gets any.
-pub fn lock_memory() -> Result<(), PortError> {
-    // SAFETY: it takes no pointer, and changes no contents.
-    sys::check(unsafe { libc::mlockall(libc::MCL_CURRENT) }).map(drop).map_err(|_| {
-        PortError::MemoryNotLocked { limit_kib: capability::locked_memory_limit() / 1024 }
-    })
 }
 
 pub fn page_size() -> usize {
