@@ -10,6 +10,7 @@ mod flags;
 mod inspect;
 mod log;
 mod manuals;
+mod pktgen;
 mod read;
 mod reload;
 mod remote;
@@ -67,6 +68,8 @@ enum Command {
     Reload(remote::Remote),
     /// Check how fit this host is for real-time work, and print the fixes
     Doctor(doctor::Arguments),
+    /// Generate cyclic, background and storm traffic, and report its loss and latency
+    Pktgen(pktgen::Arguments),
     /// Write the man pages and shell completions, for packages
     #[command(hide = true)]
     Manuals(manuals::Arguments),
@@ -90,6 +93,7 @@ pub fn main() -> ExitCode {
         Command::Capture(arguments) => capture::main(arguments),
         Command::Reload(arguments) => reload::main(arguments),
         Command::Doctor(arguments) => doctor::main(arguments),
+        Command::Pktgen(arguments) => pktgen::main(arguments),
         Command::Manuals(arguments) => manuals::main(arguments),
     };
     log.flush();

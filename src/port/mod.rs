@@ -16,6 +16,7 @@ mod opener;
 mod packet;
 mod pages;
 mod pool;
+pub mod processor;
 mod stamping;
 mod stamps;
 mod sys;

@@ -18,6 +18,9 @@ mod needs;
 mod operating;
 mod page;
 mod page_browser;
+mod pktgen;
+mod pktgen_frames;
+mod pktgen_schedule;
 #[allow(dead_code)]
 #[path = "../services/plant.rs"]
 mod plant;
@@ -50,6 +53,9 @@ fn main() {
         lldp::all,
         operating::all,
         page::all,
+        pktgen::all,
+        pktgen_frames::all,
+        pktgen_schedule::all,
         ptcp::all,
         services::all,
     ];
