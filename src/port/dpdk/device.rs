@@ -78,8 +78,8 @@ impl Device {
             true => "start the memif's server first, or make this end the server with role=server",
             false => CHECK_THE_DEVICE,
         };
-        // SAFETY: it is set up, and no port polls it yet.
         control
+            // SAFETY: it is set up, and no port polls it yet.
             .call(|| unsafe { sys::rte_eth_dev_start(id) })
             .map_err(failed("start", &self.spec, fix))?;
         // A virtual device filters nothing, or would leave the kernel's interface changed.
