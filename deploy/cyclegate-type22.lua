@@ -6,11 +6,11 @@
 local proto = Proto("cg22", "cyclegate Type 22")
 
 local HEADER_LEN, PACKET_HEAD_LEN, SEGMENT_HEAD_LEN, CRC_LEN = 24, 5, 15, 4
-local PDO, HEARTBEAT, SEGMENT = 1, 2, 3
+local PDO, HEARTBEAT, SEGMENT, TIME = 1, 2, 3, 4
 local NOTHING, DATAGRAM, SHORT_LAST = 0, 1, 3
 
 local frame_kinds = { "Line, cyclic", "Line, messages", "Network" }
-local packet_kinds = { "PDO", "Heartbeat", "Segment" }
+local packet_kinds = { "PDO", "Heartbeat", "Segment", "Time" }
 local parts = { [0] = "Acknowledgement", "Datagram", "Short, more", "Short, last", "Long, more", "Long, last" }
 local states = { [1] = "Unconfigured", [4] = "Stopped", [5] = "Operational", [0x7F] = "Pre-operational" }
 local orders = {
@@ -34,9 +34,18 @@ local messages = {
     [0x0A] = { "Managed", "state", "abort_code" },
     [0x0B] = { "Start sync", "sync_id" },
     [0x0C] = { "Sync started", "sync_id", "start_ns", "cycle_us" },
+    [0x0D] = { "Place", "predecessor", "successor", "alternative", "master_clock" },
+    [0x0E] = { "Placed", "refused" },
+    [0x0F] = { "Not configured", "session", "refused" },
     [0x10] = { "SDO", "job", "sdo" },
+    [0x11] = { "Meet", "address" },
+    [0x12] = { "Introduce", "address", "mac", "ip", "session", "timeout_us" },
+    [0x13] = { "Part", "address" },
+    [0x14] = { "Subscribe", "wants_heartbeat", "wants_emergencies", "packet_id", repeats_last = true },
     [0x20] = { "Emergency", "error_code", "error_register", "present", "vendor_code", "event_ns", "data" },
     [0x30] = { "Tunnel", "data" },
+    [0x40] = { "PDO", "packet_id", "pdo" },
+    [0x41] = { "Heartbeat", "heartbeat" },
 }
 local sdos = {
     [0x01] = { "Expedited download", "index", "sub_index", "data" },
@@ -59,18 +68,19 @@ local function names(layouts)
     return result
 end
 
-local fields, sizes = {}, { mac = 6, ip = 4 }
+local fields, sizes, is_number = {}, { ip = 4 }, {}
 local function number(size, display, list, meanings)
     for name in list:gmatch("%S+") do
         local label = name:gsub("_", " "):gsub("^%l", string.upper)
         fields[name] = ProtoField["uint" .. size * 8]("cg22." .. name, label, display, meanings)
-        sizes[name] = size
+        sizes[name], is_number[name] = size, true
     end
 end
 
 number(1, base.DEC, "version returning source frame hops favoured reserved station from to position id address")
-number(1, base.DEC, "frames prefix_len repeats depth samples present")
-number(1, base.HEX, "sub_index error_register")
+number(1, base.DEC, "frames prefix_len repeats depth samples present master_clock")
+number(1, base.DEC, "wants_heartbeat wants_emergencies")
+number(1, base.HEX, "sub_index error_register refused")
 number(1, base.DEC, "kind", frame_kinds)
 number(1, base.DEC, "packet", packet_kinds)
 number(1, base.DEC, "part", parts)
@@ -82,8 +92,11 @@ number(2, base.DEC, "used length session segment_size room sync_id job")
 number(2, base.HEX, "magic packet_id index error_code")
 number(4, base.DEC, "sequence number expected cycle_us timeout_us delay_ns size vendor_code")
 number(4, base.HEX, "received crc run device_type vendor_id product_code revision serial_number abort_code")
-number(8, base.DEC, "time_ns start_ns event_ns")
-fields.mac = ProtoField.ether("cg22.mac", "MAC address")
+number(8, base.DEC, "time_ns start_ns event_ns clock_ns")
+for name, label in pairs({ mac = "MAC address", predecessor = "Predecessor", successor = "Successor",
+    alternative = "Alternative successor" }) do
+    fields[name], sizes[name] = ProtoField.ether("cg22." .. name, label), 6
+end
 fields.ip = ProtoField.ipv4("cg22.ip", "IP address")
 fields.data = ProtoField.bytes("cg22.data", "Data")
 fields.pdo = ProtoField.bytes("cg22.pdo", "Values, then validity bits")
@@ -99,15 +112,12 @@ local function add(tree, bytes, at, stop, list, first)
         local size = sizes[name] or stop - at
         if size == 0 or at + size > stop then return end
         local range = bytes(at, size)
-        if name == "ip" or not sizes[name] or name == "mac" then
-            tree:add(fields[name], range)
-        else
-            tree:add_le(fields[name], range)
-        end
+        if is_number[name] then tree:add_le(fields[name], range) else tree:add(fields[name], range) end
         at = at + size
         local layout = choices[name] and choices[name][range:uint()]
         if layout then return add(tree, bytes, at, stop, layout, 2) or layout[1] end
     end
+    if list.repeats_last then return add(tree, bytes, at, stop, list, #list) end
 end
 
 -- A segment continues a message if an earlier one of its lane has left that message open.
@@ -143,6 +153,7 @@ local packet_fields = {
     [PDO] = { "packet", "packet_id", "length", "pdo" },
     [HEARTBEAT] = { "packet", "station", "reserved", "length", "heartbeat" },
     [SEGMENT] = { "packet", "from", "to", "length" },
+    [TIME] = { "packet", "reserved", "reserved", "length", "clock_ns" },
 }
 
 function proto.dissector(bytes, info, root)

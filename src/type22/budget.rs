@@ -2,9 +2,10 @@
 
 use std::time::Duration;
 
-use super::network::{Medium, Network, Node, packet_len};
+use super::network::{Medium, Network, Node, Object, packet_len};
 use super::wire::{
-    HEADER_LEN, HEARTBEAT_LEN, MAX_ROOM, MIN_SEGMENT_SIZE, SEGMENT_OVERHEAD, Transmission,
+    Conveyance, HEADER_LEN, HEARTBEAT_LEN, MANAGER, MAX_ROOM, MIN_SEGMENT_SIZE, SEGMENT_OVERHEAD,
+    TIME_LEN, Transmission,
 };
 use crate::net::ethernet;
 use crate::role::Budget;
@@ -19,6 +20,8 @@ const MIN_MESSAGE_ROOM: usize = 2 * (MIN_SEGMENT_SIZE + SEGMENT_OVERHEAD);
 const IP_AND_UDP_LEN: usize = 28;
 /// Each station sends no more message frames than this in a second over UDP.
 pub const UDP_MESSAGE_RATE: u32 = 500;
+/// The same over Ethernet: a third of a link of 100 Mbit/s, in full frames.
+pub const ETHERNET_MESSAGE_RATE: u32 = 2500;
 
 #[derive(Clone, Debug)]
 pub struct Layout {
@@ -27,11 +30,13 @@ pub struct Layout {
     pub message_room: usize,
     /// By node: the frames of its inputs and of its outputs.
     pub frames: Vec<[u8; 2]>,
+    /// A device has the master clock, and writes it into the first frame.
+    pub has_foreign_clock: bool,
 }
 
 /// What a device writes in each cycle.
 pub fn input_room(node: &Node) -> usize {
-    HEARTBEAT_LEN + packet_len(&node.inputs)
+    HEARTBEAT_LEN + node.cyclic_len(&node.inputs)
 }
 
 fn frame_time(room: usize) -> Duration {
@@ -44,7 +49,12 @@ impl Layout {
     pub fn of(network: &Network) -> Self {
         if network.medium != Medium::Line {
             let frames = vec![[0; 2]; network.nodes.len()];
-            return Self { rooms: Vec::new(), message_room: MAX_ROOM, frames };
+            return Self {
+                rooms: Vec::new(),
+                message_room: MAX_ROOM,
+                frames,
+                has_foreign_clock: false,
+            };
         }
         let cost = |it: &Self| (it.rooms.len() > MAX_CYCLIC_FRAMES, it.round_trip());
         let choices = [MIN_MESSAGE_ROOM, 384, 768, MAX_ROOM].map(|room| Self::pack(network, room));
@@ -57,7 +67,8 @@ impl Layout {
     }
 
     fn pack(network: &Network, target: usize) -> Self {
-        let mut rooms = vec![HEARTBEAT_LEN];
+        let has_foreign_clock = network.master_clock != MANAGER;
+        let mut rooms = vec![HEARTBEAT_LEN + if has_foreign_clock { TIME_LEN } else { 0 }];
         let mut place = |len: usize| {
             let frame = rooms.iter().position(|used| len == 0 || used + len <= target);
             let frame = frame.unwrap_or(rooms.len());
@@ -65,9 +76,9 @@ impl Layout {
             rooms[frame] += len;
             frame as u8
         };
-        let of_node = |node| [input_room(node), packet_len(&node.outputs)].map(&mut place);
+        let of_node = |node| [input_room(node), node.cyclic_len(&node.outputs)].map(&mut place);
         let frames = network.nodes.iter().map(of_node).collect();
-        Self { rooms, message_room: MIN_MESSAGE_ROOM, frames }
+        Self { rooms, message_room: MIN_MESSAGE_ROOM, frames, has_foreign_clock }
     }
 
     /// The most data in one segment.
@@ -96,13 +107,47 @@ fn frames_per_cycle(node: &Node) -> u32 {
     if node.transmission == Transmission::Event { 2 } else { 1 }
 }
 
+/// What a cyclic frame of a switched network holds, with the time for a node that follows the clock.
+fn switched_room(node: &Node, objects: &[Object]) -> usize {
+    let follows_clock = node.transmission == Transmission::Synchronised || node.offset.is_some();
+    HEARTBEAT_LEN + node.cyclic_len(objects) + if follows_clock { TIME_LEN } else { 0 }
+}
+
+/// The share of the message channel that PDOs and heartbeats take, with their acknowledgements.
+fn message_load(network: &Network) -> f64 {
+    let layout = Layout::of(network);
+    let cost = |len: usize| {
+        let frames = if len == 0 { 0 } else { len.div_ceil(layout.segment_size()) + 1 };
+        if network.medium == Medium::Line { len + frames * SEGMENT_OVERHEAD } else { frames }
+    };
+    let of_node = |(position, node): (usize, &Node)| {
+        let takes_it = |other: &&Node| {
+            other.watches.contains(&node.id)
+                || other.direct.iter().any(|it| it.producer == position)
+        };
+        let consumers = 1 + network.nodes.iter().filter(takes_it).count();
+        let pdos = cost(packet_len(&node.inputs)) * consumers + cost(packet_len(&node.outputs));
+        (cost(HEARTBEAT_LEN) * consumers) as f64 / f64::from(node.multiplier)
+            + pdos as f64 / f64::from(node.interval())
+    };
+    let nodes = network.nodes.iter().enumerate();
+    let per_cycle: f64 =
+        nodes.filter(|(_, it)| it.conveyance == Conveyance::Messages).map(of_node).sum();
+    per_cycle
+        / match network.medium {
+            Medium::Line => layout.message_room as f64,
+            Medium::Ethernet => f64::from(ETHERNET_MESSAGE_RATE) * network.cycle.as_secs_f64(),
+            Medium::Udp { .. } => f64::from(UDP_MESSAGE_RATE) * network.cycle.as_secs_f64(),
+        }
+}
+
 pub fn of(network: &Network) -> Budget {
     let parts = if network.medium == Medium::Line {
         Layout::of(network).parts().to_vec()
     } else {
         let wrapping = if network.medium == Medium::Ethernet { 0 } else { IP_AND_UDP_LEN };
         let time = |node: &Node, objects| {
-            frame_time(wrapping + HEARTBEAT_LEN + packet_len(objects)) * frames_per_cycle(node)
+            frame_time(wrapping + switched_room(node, objects)) * frames_per_cycle(node)
         };
         let inputs: Duration = network.nodes.iter().map(|it| time(it, &it.inputs)).sum();
         let outputs = network.nodes.iter().map(|it| time(it, &it.outputs)).sum();
@@ -129,6 +174,26 @@ pub fn check(network: &Network, background_limit: u32) -> Result<(), Refusal> {
         return Err(Refusal::new(
             format!("a cycle of {cycle} is too short: the frames take {}", show_duration(busy)),
             format!("set `cycle = \"{}\"` or longer, or map less", show_duration(enough)),
+        ));
+    }
+    let is_too_long = |node: &&Node| switched_room(node, &node.outputs) > MAX_ROOM;
+    if let Some(node) =
+        network.nodes.iter().find(is_too_long).filter(|_| network.medium != Medium::Line)
+    {
+        let cause = format!("the outputs of `{}` leave no room for the clock", node.name);
+        return Err(Refusal::new(cause, format!("map {TIME_LEN} octets less")));
+    }
+    let load = message_load(network);
+    if load > 0.5 {
+        return Err(Refusal::new(
+            format!(
+                "process data would take {:.0}% of the message channel, and may take half",
+                load * 100.0
+            ),
+            format!(
+                "make `cycle_multiplier` {} times as great where `channel` is \"messages\"",
+                (load * 2.0).ceil()
+            ),
         ));
     }
     let per_cycle: u32 = network.nodes.iter().map(frames_per_cycle).sum();

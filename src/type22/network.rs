@@ -1,9 +1,10 @@
 //! Networks and devices as their configuration describes them, once checked.
 
+use std::collections::BTreeSet;
 use std::net::SocketAddrV4;
 use std::time::Duration;
 
-use super::wire::{self, Carrier, Transmission};
+use super::wire::{self, Carrier, Conveyance, Transmission, Trigger};
 use crate::dictionary::{ObjectAddress, Variable};
 use crate::net::MacAddress;
 use crate::net::ip::IpSettings;
@@ -19,6 +20,9 @@ pub const STATUS_BLOCK: BlockId = BlockId(0);
 
 /// An event-driven PDO is sent after this many cycles even if nothing has changed.
 pub const EVENT_REFRESH_CYCLES: u16 = 32;
+
+/// Stands for the gateway itself, in the address of a request.
+pub const ITSELF: usize = usize::MAX;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Medium {
@@ -40,6 +44,21 @@ impl Medium {
         }
     }
 
+    /// A device can send on a line only when the root's frame passes.
+    pub fn usual_trigger(self) -> Trigger {
+        if self == Self::Line { Trigger::Scheduled } else { Trigger::Immediate }
+    }
+
+    /// How long to wait for an acknowledgement. On a line, a full outbox takes 32 cycles to empty.
+    pub fn retry(self, cycle: Duration, trigger: Trigger) -> Duration {
+        let cycles = match (self, trigger) {
+            (Self::Line, _) => 36,
+            (_, Trigger::Scheduled) => 3,
+            (_, Trigger::Immediate) => 0,
+        };
+        Duration::from_millis(30) + cycle * cycles
+    }
+
     /// The same medium, as the station with that address sees it.
     pub fn at(self, address: Option<IpSettings>) -> Self {
         match (self, address) {
@@ -56,6 +75,9 @@ pub struct Network {
     pub ports: usize,
     pub cycle: Duration,
     pub tolerated_losses: u16,
+    pub trigger: Trigger,
+    /// The address of the station that has it.
+    pub master_clock: u8,
     /// In the order of the file, which is the order on a line.
     pub nodes: Vec<Node>,
     /// What a simulated manager holds for requests from other networks.
@@ -67,6 +89,41 @@ impl Network {
     pub fn timeout(&self, cycles: u16) -> Duration {
         self.cycle * (u32::from(cycles) + u32::from(self.tolerated_losses)) + self.cycle / 2
     }
+
+    pub fn heartbeat_timeout(&self, node: &Node) -> Duration {
+        let turns = u32::from(node.multiplier) * (1 + u32::from(self.tolerated_losses));
+        self.cycle * turns + self.cycle / 2 + self.allowance(node)
+    }
+
+    pub fn pdo_timeout(&self, node: &Node) -> Duration {
+        match node.transmission {
+            Transmission::Event => self.timeout(node.interval()) + self.allowance(node),
+            _ => self.heartbeat_timeout(node),
+        }
+    }
+
+    fn allowance(&self, node: &Node) -> Duration {
+        match node.conveyance {
+            Conveyance::Cyclic => Duration::ZERO,
+            Conveyance::Messages => patience(self.retry(), self.tolerated_losses),
+        }
+    }
+
+    /// The manager's. The stations of a line take turns in its message frame.
+    pub fn retry(&self) -> Duration {
+        let turns = if self.medium == Medium::Line { self.nodes.len() as u32 } else { 0 };
+        self.medium.retry(self.cycle, self.trigger) + self.cycle * turns
+    }
+}
+
+/// How long a PDO or a heartbeat may be under way on the message channel.
+pub fn patience(retry: Duration, tolerated_losses: u16) -> Duration {
+    retry * (u32::from(tolerated_losses) + 2)
+}
+
+/// As the wire and the objects hold a time.
+pub fn micros(duration: Duration) -> u32 {
+    u32::try_from(duration.as_micros()).unwrap_or(u32::MAX)
 }
 
 /// A device, as its manager expects it or as the gateway plays it.
@@ -79,11 +136,21 @@ pub struct Node {
     pub identity: [Option<u32>; 5],
     pub optional: bool,
     pub transmission: Transmission,
+    /// The next three are those of its PDOs, both ways, and of its heartbeat.
+    pub conveyance: Conveyance,
+    pub multiplier: u16,
+    pub offset: Option<u16>,
     pub ip: Option<IpSettings>,
+    /// On a line, in place of `ip`.
+    pub uses_dhcp: bool,
     /// From the device.
     pub inputs: Vec<Object>,
     /// To the device.
     pub outputs: Vec<Object>,
+    /// To the device, but straight from other nodes.
+    pub direct: Vec<Direct>,
+    /// The addresses of the nodes whose heartbeats and emergencies it takes.
+    pub watches: Vec<u8>,
     /// Only SDOs reach these. A manager writes their defaults at each start of the node.
     pub parameters: Vec<(ObjectAddress, Variable)>,
     /// What requests from other networks expect of the node, for its simulation.
@@ -91,6 +158,27 @@ pub struct Node {
 }
 
 impl Node {
+    pub fn new(name: &str, id: u8) -> Self {
+        Self {
+            name: name.to_owned(),
+            id,
+            identity: [None; 5],
+            optional: false,
+            transmission: Transmission::Cyclic,
+            conveyance: Conveyance::Cyclic,
+            multiplier: 1,
+            offset: None,
+            ip: None,
+            uses_dhcp: false,
+            inputs: Vec::new(),
+            outputs: Vec::new(),
+            direct: Vec::new(),
+            watches: Vec::new(),
+            parameters: Vec::new(),
+            store: Store::default(),
+        }
+    }
+
     pub fn input_packet_id(&self) -> u16 {
         0x100 | u16::from(self.id)
     }
@@ -101,7 +189,26 @@ impl Node {
 
     /// The most cycles between two of its PDOs.
     pub fn interval(&self) -> u16 {
-        if self.transmission == Transmission::Event { EVENT_REFRESH_CYCLES } else { 1 }
+        match self.transmission {
+            Transmission::Event => EVENT_REFRESH_CYCLES.max(self.multiplier),
+            _ => self.multiplier,
+        }
+    }
+
+    /// An event does not wait for its turn.
+    pub fn pdo_offset(&self) -> Option<u16> {
+        self.offset.filter(|_| self.transmission != Transmission::Event)
+    }
+
+    /// What the PDO of these objects of its own takes in a cyclic frame.
+    pub fn cyclic_len(&self, objects: &[Object]) -> usize {
+        if self.conveyance == Conveyance::Cyclic { packet_len(objects) } else { 0 }
+    }
+
+    /// The positions of the nodes whose PDOs it takes, each once.
+    pub fn producers(&self) -> Vec<usize> {
+        let positions: BTreeSet<usize> = self.direct.iter().map(|it| it.producer).collect();
+        positions.into_iter().collect()
     }
 
     pub fn objects(&self) -> impl Iterator<Item = &Object> {
@@ -133,6 +240,22 @@ pub struct Object {
     pub name: Option<String>,
     pub data_type: DataType,
     pub block: BlockId,
+}
+
+impl Object {
+    /// By its address or its name.
+    pub fn is_called(&self, member: &str) -> bool {
+        self.name.as_deref() == Some(member) || member.parse() == Ok(self.address)
+    }
+}
+
+/// An output of one node that is an input of another.
+#[derive(Clone, Debug)]
+pub struct Direct {
+    pub object: Object,
+    /// The other node's position, and that of the object among its inputs.
+    pub producer: usize,
+    pub input: usize,
 }
 
 pub fn values_len(objects: &[Object]) -> usize {

@@ -60,10 +60,8 @@ impl Viewpoint {
 
     /// Finds an object by its address or its name.
     pub fn find(self, node: &Node, member: &str) -> Option<Signal> {
-        let address = member.parse::<ObjectAddress>().ok();
-        let is_meant =
-            |it: &Object| Some(it.address) == address || it.name.as_deref() == Some(member);
-        let (object, direction) = self.objects(node).find(|(object, _)| is_meant(object))?;
+        let (object, direction) =
+            self.objects(node).find(|(object, _)| object.is_called(member))?;
         Some(self.signal(node, object, direction))
     }
 }
@@ -104,6 +102,10 @@ pub fn find_node<'a>(nodes: &[Node], name: &'a str) -> Result<(usize, &'a str), 
 }
 
 pub fn no_such_object(node: &Node, member: &str) -> Refusal {
+    if node.direct.iter().any(|direct| direct.object.is_called(member)) {
+        let cause = format!("`{}` takes `{member}` straight from another node", node.name);
+        return Refusal::new(cause, "remove that output's `from`, or use the input that it names");
+    }
     let names = node.objects().filter_map(|object| object.name.as_deref()).chain(STATUS_NAMES);
     let fix = did_you_mean(member, names).unwrap_or_else(|| {
         let object = member.parse().unwrap_or(ObjectAddress::new(0x6000, 1));

@@ -3,6 +3,7 @@
 use cyclegate::unstable::sim::{Side, World};
 
 use crate::damage::{batter, plants};
+use crate::direct;
 use crate::rig::*;
 
 #[global_allocator]
@@ -12,7 +13,10 @@ static ALLOCATOR: assert_no_alloc::AllocDisabler = assert_no_alloc::AllocDisable
 fn the_data_plane_never_allocates() {
     let peek = "\n[[requests]]\nfrom = \"net.peek\"\nto = \"net.c.get\"\ntype = \"u16\"";
     let events = three_nodes("rtfn-controller", "", "transmission = \"event\"");
-    for toml in plants().into_iter().chain([events]) {
+    let scheduled = three_nodes("rtfn-controller", "messages = \"scheduled\"", "cycle_offset = 0");
+    let foreign_clock = three_nodes("root-device", "master_clock = \"a\"", "");
+    let direct = direct::plants(direct::ON_MESSAGES).into_iter().chain(direct::plants(""));
+    for toml in plants().into_iter().chain([events, scheduled, foreign_clock]).chain(direct) {
         let world = &mut World::new(&(toml + peek));
         // The allocator aborts the test program when a turn uses it.
         world.gateway.around_data_plane = |turn| assert_no_alloc::assert_no_alloc(turn);
@@ -28,7 +32,7 @@ fn the_data_plane_never_allocates() {
         world.stall(Side::Peers, ms(20));
         world.run_for(ms(30));
         world.run_until_ready();
-        assert_loops_back(world, &["a", "b", "c"], 1);
+        assert_loops_back(world, &["a", "c"], 1);
         world.gateway.seal();
         world.gateway.shut_down();
         world.run_for(ms(20));

@@ -1,12 +1,16 @@
 //! Type 22, and translation between all three protocols, in virtual time.
 
 mod allocation;
+mod crossings;
 mod damage;
 mod dictionary;
+mod direct;
 mod directions;
 mod line;
+mod management;
 mod rig;
 mod rtfn;
+mod schedules;
 mod services;
 mod settings;
 mod stranger;

@@ -6,7 +6,7 @@ use cyclegate::Value;
 use cyclegate::unstable::dictionary::AbortCode;
 use cyclegate::unstable::role::Disturbance;
 use cyclegate::unstable::service::{Address, Operation, Request};
-use cyclegate::unstable::sim::{Fate, World};
+use cyclegate::unstable::sim::{Fate, Oscillator, World};
 
 pub const fn ms(millis: u64) -> Duration {
     Duration::from_millis(millis)
@@ -53,6 +53,12 @@ pub fn over_ethernet() -> String {
 pub fn over_udp() -> String {
     let keys = "ip = \"10.0.0.100/24\"\nudp_port = 50022\nbackground_limit = 10000";
     three_nodes("rtfn-controller", keys, "ip = \"10.0.0.{id}/24\"")
+}
+
+/// A clock that is far from the true time, and gains 80 ppm.
+pub fn drifting() -> Oscillator {
+    let offset = Duration::from_micros(123_456_789);
+    Oscillator { offset, error_ppb: 80_000, ..Default::default() }
 }
 
 pub fn running(toml: &str) -> World {

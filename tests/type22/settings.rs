@@ -14,6 +14,8 @@ fn mistakes_are_named() {
     let wide = config(&[&network("net", "root-device", ""), &wide.replace("u16", "bytes[1400]")]);
     let route = "[[routes]]\nfrom = \"net.a.got\"\nto = \"net.b.set\"";
     let offer = "[[requests]]\nfrom = \"up.x\"\nto = \"up.2600/0\"\ntype = \"u8\"\nat = \"2000/0\"";
+    let [linked, ..] = crate::direct::plants("");
+    let asking = |to| format!("[[requests]]\nfrom = \"up.x\"\nto = \"up.{to}\"\ntype = \"u8\"");
     let cases = [
         (line().replace("1ms", "100us"), "set `cycle = \"200us\"` or longer"),
         (over_ethernet().replace("1ms", "100us"), "a cycle of 100us is too short"),
@@ -22,7 +24,32 @@ fn mistakes_are_named() {
         (over_udp().replace("10.0.0.2/24", "10.0.0.1/24"), "another station has this address"),
         (over_udp().replace("10.0.0.2/24", "10.0.0.2"), "with a prefix"),
         (three_nodes("rtfn-controller", "udp_port = 5000", ""), "there is no UDP"),
-        (three_nodes("rtfn-controller", "", "transmission = \"synchronised\""), "no common clock"),
+        (
+            three_nodes("root-device", "messages = \"immediate\"", ""),
+            "only in the frame of a cycle",
+        ),
+        (three_nodes("root-device", "master_clock = \"d\"", ""), "no node `d`"),
+        (three_nodes("rtfn-controller", "master_clock = \"a\"", ""), "clock of its controller"),
+        (three_nodes("root-device", "", "cycle_multiplier = 4\ncycle_offset = 4"), "from 0 to 3"),
+        (
+            three_nodes("root-device", "", "cycle_multiplier = 101").replace("1ms", "10ms"),
+            "use 100 at most",
+        ),
+        (
+            three_nodes("rtfn-controller", "", "channel = \"messages\""),
+            "make `cycle_multiplier` 15 times",
+        ),
+        (three_nodes("root-device", "", "watches = [\"a\"]"), "this is the node itself"),
+        (linked.replace("b.last", "b.lost"), "did you mean `last`?"),
+        (linked.replace("b.last", "b.get"), "that input is u16, and this output is u32"),
+        (linked.replace("b.last", "last"), "this names no input"),
+        (
+            linked.clone() + "[[routes]]\nfrom = \"net.b.last\"\nto = \"net.a.copy\"",
+            "straight from another node",
+        ),
+        (device("type = \"u8\"") + &asking("254.2000/0"), "not the address of another device"),
+        (device("type = \"u8\"") + &asking("phy2/1"), "name one of its ports"),
+        (device("type = \"u8\"") + &asking("phy1/1"), "has 16 bits"),
         (line().replace("id = 2", "id = 1"), "node `a` has the ID 1 already"),
         (line().replace("6200/1", "6000/1"), "declared twice"),
         (line().replace("6200/1", "1600/1"), "not the address of an application object"),

@@ -105,6 +105,33 @@ fn jobs_overlap_and_end_by_abort_by_error_or_by_timeout() {
 }
 
 #[test]
+fn a_configuration_that_is_not_sound_is_refused_with_its_summary() {
+    let mut stranger = Stranger::connect();
+    let mac = stranger.world.gateway.mac("up").0;
+    // Another address than the fixed one, and a cycle of 1 µs.
+    let fields = [9, 0, 0, 0, 8, 0x78, 0x56, 64, 0, 1, 0, 6, 0, 1, 0, 0, 0, 0, 0, 1, 0];
+    let configure = [&[1][..], &[0; 14], &[3], &mac, &fields, &[0; 5]].concat();
+    assert_eq!(stranger.segment(255, &configure), [[0x0F, 0x78, 0x56, 0b1001]]);
+    stranger.sdo(1, &[4, 0, 0x20, 0], &[0x85, 1]);
+}
+
+#[test]
+fn a_gap_passes_over_values_and_their_validity_bits() {
+    let mut stranger = Stranger::connect();
+    stranger.sdo(1, &[1, 0, 0x16, 1, 0, 0, 2, 0, 3, 0, 0, 0], &[0x81]);
+    stranger.sdo(1, &[1, 0, 0x16, 2, 0, 0x62, 1, 0, 1, 0, 0, 0], &[0x81]);
+    stranger.sdo(1, &[1, 0, 0x16, 0, 2], &[0x81]);
+    stranger.sdo(1, &[1, 0, 0x14, 1, 0x23, 0x01], &[0x81]);
+    stranger.sdo(1, &[1, 0, 0x14, 4, 2], &[0x81]);
+    assert_eq!(stranger.send(&[9, 1]), [[0x0A, 5, 0, 0, 0, 0]]);
+    for (marks, is_good) in [(0b100, true), (0b011, false)] {
+        stranger.send(&[0x40, 0x23, 0x01, 7, 7, 7, 42, marks]);
+        assert_eq!(stranger.world.gateway.value("up.6200/1"), Integer(42));
+        assert_eq!(stranger.world.gateway.is_good("up.6200/1"), is_good);
+    }
+}
+
+#[test]
 fn any_pdo_can_be_mapped_and_each_order_leads_to_its_state() {
     let mut stranger = Stranger::connect();
     stranger.sdo(1, &[1, 3, 0x16, 1, 0, 0x62, 1, 0, 1, 0, 0, 0], &[0x81]);

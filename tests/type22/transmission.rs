@@ -3,19 +3,19 @@
 use std::time::Duration;
 
 use cyclegate::Value::Integer;
-use cyclegate::unstable::sim::{Oscillator, Wire, World};
+use cyclegate::unstable::sim::{Wire, World};
 
 use crate::rig::*;
 
 #[test]
 fn synchronised_outputs_take_effect_together_at_the_start_of_the_next_cycle() {
-    let mut world = World::new(&three_nodes("root-device", "", "transmission = \"synchronised\""));
+    ["root-device", "rtfn-controller"].into_iter().for_each(act_together);
+}
+
+fn act_together(role: &str) {
+    let mut world = World::new(&three_nodes(role, "", "transmission = \"synchronised\""));
     world.set_all_wires(Wire { delay: Duration::from_micros(40), megabits: None });
-    world.peers.oscillator = Oscillator {
-        offset: Duration::from_micros(123_456_789),
-        error_ppb: 80_000,
-        ..Default::default()
-    };
+    world.peers.oscillator = drifting();
     world.run_until_ready();
     world.run_for(ms(500) + Duration::from_micros(500));
     let outputs = ["a", "b", "c"].map(|node| {
@@ -35,7 +35,12 @@ fn an_event_driven_pdo_rests_until_it_changes_and_outlasts_the_tolerated_losses(
     let mut world = running(&three_nodes("root-device", "", "transmission = \"event\""));
     world.run_for(ms(320));
     let outbound = world.capture("net").iter().filter(|it| !is_returning(&it.bytes));
-    assert_eq!(outbound.flat_map(|it| packets(&it.bytes)).filter(|it| it.1 == 0x201).count(), 10);
+    assert_eq!(outbound.flat_map(|it| packets(&it.bytes)).filter(|it| it.1 == 0x201).count(), 40);
+    // Each refresh is repeated as a change is, so the tolerated losses do not spoil it.
+    lose_next(&mut world, "net", 3, |frame| {
+        is_returning(frame) && packets(frame).iter().any(|it| it.1 == 0x101)
+    });
+    assert_eq!(world.run_until(ms(70), |world| !world.gateway.is_good("net.a.get")), None);
     assert!(world.gateway.is_good("net.a.get"));
 
     world.gateway.write("net.a.set", Integer(5));

@@ -1,5 +1,7 @@
 //! Other protocols reach the devices of a line, and its far end, through the tunnel.
 
+use cyclegate::unstable::net::MacAddress;
+use cyclegate::unstable::net::ip::{BROADCAST, IpSettings, IpStack, UdpPeer};
 use cyclegate::unstable::sim::{Oscillator, Side, World};
 
 use crate::rig::*;
@@ -36,6 +38,41 @@ fn a_device_answers_arp_from_the_roots_second_port() {
     let device = world.peers.mac("net-b").0;
     assert_eq!(answer[..12], [LAPTOP, device].concat());
     assert_eq!(answer[20..32], [&[0, 2][..], &device, &[10, 0, 0, 2]].concat());
+}
+
+/// A server's answer of that DHCP type, which grants 10.0.0.7/24.
+fn grant(request: &[u8], kind: u8) -> Vec<u8> {
+    let mut bootp = request[42..42 + 240].to_vec();
+    bootp[0] = 2;
+    bootp[16..20].copy_from_slice(&[10, 0, 0, 7]);
+    bootp.extend([
+        53, 1, kind, 54, 4, 10, 0, 0, 99, 1, 4, 255, 255, 255, 0, 51, 4, 0, 0, 0, 60, 255,
+    ]);
+    let mut server = IpStack::new(MacAddress(LAPTOP), 67);
+    server.configure(IpSettings::new([10, 0, 0, 99].into(), 24, None).ok(), &mut |_| {});
+    let everyone = UdpPeer { next_hop: BROADCAST, socket: "255.255.255.255:68".parse().unwrap() };
+    let mut frame = Vec::new();
+    server.send(everyone, &bootp, &mut |sent| frame = sent.to_vec());
+    frame
+}
+
+#[test]
+fn a_device_takes_its_address_from_a_dhcp_server_until_the_lease_ends() {
+    let root =
+        network("net", "root-device", "interface = [\"net0\", \"service\"]\ncycle = \"20ms\"");
+    let mut world = World::new(&config(&[&root, &node("net", "a", 1, "ip = \"dhcp\"")]));
+    world.run_until_ready();
+    for (asked, answer) in [(1, 2), (3, 5)] {
+        world.run_for(ms(500));
+        let request = frames_from(&mut world, "service", Side::Gateway).pop();
+        let request = request.unwrap_or_else(|| panic!("no message of type {asked}"));
+        assert_eq!(request[42 + 240..][..3], [53, 1, asked]);
+        world.inject("service", Side::Peers, &grant(&request, answer));
+    }
+    world.run_for(ms(500));
+    assert_eq!(world.peers.status("net").details["ip"], "10.0.0.7/24");
+    world.run_for(ms(60_000));
+    assert!(!world.peers.status("net").details.contains_key("ip"));
 }
 
 #[test]

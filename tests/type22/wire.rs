@@ -7,12 +7,15 @@ use cyclegate::unstable::type22::wire::*;
 use proptest::collection::vec;
 use proptest::prelude::*;
 
-const CODES: [u8; 15] = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 0x10, 0x20, 0x30];
+const CODES: [u8; 24] = [
+    1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 0x10, 0x11, 0x12, 0x13, 0x14, 0x20, 0x30,
+    0x40, 0x41,
+];
 
 #[test]
 fn every_kind_of_message_is_written_as_it_was_read() {
     let (mut random, mut kinds) = (crate::rig::Random(1), std::collections::BTreeSet::new());
-    for _ in 0..60_000 {
+    for _ in 0..100_000 {
         let mut bytes = vec![CODES[random.below(CODES.len())]];
         let len = if random.below(2) == 0 { random.below(12) } else { random.below(40) };
         // Small numbers are the codes of states, orders and SDO commands.

@@ -1,8 +1,6 @@
 //! A PLC's outputs come back through two POWERLINK nodes; then each side fails and returns.
 
-use std::time::Instant;
-
-use super::{DemoRun, Failure, good, holds, wait_for};
+use super::{DemoRun, Failure, good, holds, rounds, wait_for};
 use crate::role::Disturbance;
 use crate::signal::Value;
 
@@ -15,12 +13,7 @@ pub fn script(run: &mut DemoRun<'_>) -> Result<(), Failure> {
         Ok("the PLC is connected and both nodes are operational".into())
     })?;
     run.step("values", |run| {
-        let (start, mut rounds) = (Instant::now(), 0_u32);
-        while rounds == 0 || start.elapsed() < run.duration {
-            rounds += 1;
-            // Every octet differs, so that a wrong byte order would show at the node.
-            round_trip(run, rounds as u8, (rounds as i32).wrapping_mul(-0x0102_0305))?;
-        }
+        let rounds = rounds::play(run, round_trip)?;
         Ok(format!("{rounds} sets of outputs reached the nodes and came back as inputs"))
     })?;
     run.step("node fails", |run| {

@@ -1,9 +1,7 @@
 //! A PLC's value travels through POWERLINK and Type 22; it reads a drive's parameter, and learns of
 //! that drive's faults.
 
-use std::time::Instant;
-
-use super::{DemoRun, Failure, PATIENCE, good, wait_for};
+use super::{DemoRun, Failure, PATIENCE, good, rounds, wait_for};
 use crate::role::Disturbance;
 use crate::service::FaultClass;
 use crate::signal::Value;
@@ -18,12 +16,7 @@ pub fn script(run: &mut DemoRun<'_>) -> Result<(), Failure> {
         Ok("PROFINET, POWERLINK and Type 22 (in frames of our own) are running".into())
     })?;
     run.step("values", |run| {
-        let (start, mut rounds) = (Instant::now(), 0_u32);
-        while rounds == 0 || start.elapsed() < run.duration {
-            rounds += 1;
-            // Every octet differs, so that a wrong byte order would show at the nodes.
-            round_trip(run, rounds as u8, (rounds as i32).wrapping_mul(-0x0102_0305))?;
-        }
+        let rounds = rounds::play(run, round_trip)?;
         Ok(format!("{rounds} values went round all three networks; {}", transit_times(run)))
     })?;
     run.step("parameter", |run| {

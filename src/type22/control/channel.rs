@@ -44,6 +44,12 @@ pub struct Channel {
     pub long_progress: Instant,
     /// Since the owner last took them.
     pub retransmissions: u64,
+    /// Messages that came, and those that found no room, since the owner last took the counts.
+    pub received: u32,
+    pub overflows: u32,
+    /// How many short messages were accepted for sending, and how many of them have arrived.
+    pub short_sent: u64,
+    pub short_arrived: u64,
 
     short: VecDeque<Vec<u8>>,
     long: VecDeque<Held>,
@@ -69,6 +75,10 @@ impl Channel {
             terms,
             long_progress: Instant::default(),
             retransmissions: 0,
+            received: 0,
+            overflows: 0,
+            short_sent: 0,
+            short_arrived: 0,
             short: VecDeque::new(),
             long: VecDeque::new(),
             cut: [0; 2],
@@ -85,9 +95,19 @@ impl Channel {
     }
 
     pub fn send(&mut self, message: &Message) -> Result<(), AbortCode> {
-        let octets = message.encode();
+        self.queue(message.encode()).inspect_err(|_| self.count_overflow())
+    }
+
+    pub fn count_overflow(&mut self) {
+        self.overflows = self.overflows.wrapping_add(1);
+    }
+
+    fn queue(&mut self, octets: Vec<u8>) -> Result<(), AbortCode> {
         match octets.len() <= MAX_SHORT_LEN {
-            true if self.short.len() < MAX_WAITING => self.short.push_back(octets),
+            true if self.short.len() < MAX_WAITING => {
+                self.short.push_back(octets);
+                self.short_sent += 1;
+            }
             false if self.long.len() < MAX_WAITING => {
                 self.long.push_back(self.memory.hold(octets)?)
             }
@@ -174,6 +194,7 @@ impl Channel {
             self.expected = self.expected.wrapping_add(1);
             messages.extend(self.assemble(part, &data, now));
         }
+        self.received = self.received.wrapping_add(messages.len() as u32);
         Ok(messages)
     }
 
@@ -195,7 +216,8 @@ impl Channel {
         }
         // What left before a segment that has arrived is lost, and need not wait for its time.
         self.flights.iter_mut().filter(|it| it.order < latest).for_each(|it| it.due = now);
-        self.flights.drain(..complete);
+        let ends = self.flights.drain(..complete).filter(|it| it.part == Part::Last(Lane::Short));
+        self.short_arrived += ends.count() as u64;
         self.oldest = segment.expected;
     }
 
@@ -219,6 +241,9 @@ impl Channel {
                 .then(|| self.long_so_far.replace(self.memory.empty()))?;
             whole.map(|mut held| held.take())
         };
+        if whole.is_none() {
+            self.count_overflow();
+        }
         Some(whole.ok_or(DropReason::QueueFull).and_then(|octets| Message::decode(&octets)))
     }
 }

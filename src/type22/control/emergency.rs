@@ -20,8 +20,8 @@ const MAX_LOGGED: u32 = 100;
 /// An error's cause: the position of its network if it is another one, and what is wrong there.
 pub type Cause = (Option<usize>, Diagnosis);
 
-/// A station's own errors.
-#[derive(Default)]
+/// A station's own errors, as one consumer is told of them.
+#[derive(Clone, Default)]
 pub struct Errors {
     present: BTreeMap<Cause, Emergency>,
     unsent: VecDeque<Emergency>,

@@ -5,20 +5,22 @@ mod device;
 mod emergency;
 mod manager;
 mod memory;
+mod mii;
 mod post;
+mod publisher;
 mod sdo_client;
 mod sdo_server;
 mod session;
 
-pub use device::{Device, DeviceSettings};
+pub use device::{Device, DeviceSettings, sibling_name};
 pub use manager::Manager;
 
-use super::cyclic::Mapping;
+use super::cyclic::Mapped;
 use super::network::Object;
 use crate::role::Figure;
 
-fn mapping<'a>(objects: impl IntoIterator<Item = &'a Object>) -> Mapping {
-    Mapping::new(objects.into_iter().map(|it| (it.block, it.data_type.octets())).collect())
+fn mapped(object: &Object) -> Mapped {
+    Mapped::Object { block: object.block, octets: object.data_type.octets() }
 }
 
 fn retransmissions(count: u64) -> Figure {

@@ -1,7 +1,7 @@
 //! Carries segments to and from the wire.
 //!
-//! On a line they wait for the next message frame, so its relationships are network-scheduled. On a
-//! switched network they leave at once, which makes them user-triggered (6.2).
+//! Where they wait for the next cycle, as they do on a line, a confirmed relationship is
+//! network-scheduled. Where they leave at once, it is user-triggered (6.2.4 and 5).
 
 use std::time::Duration;
 
@@ -10,35 +10,57 @@ use crate::port::{Frame, MAX_FRAME_LEN};
 use crate::ring::Sender;
 use crate::role::ControlContext;
 use crate::time::Instant;
-use crate::type22::budget::UDP_MESSAGE_RATE;
+use crate::type22::budget::{ETHERNET_MESSAGE_RATE, UDP_MESSAGE_RATE};
+use crate::type22::cyclic::Parcel;
 use crate::type22::network::Medium;
 use crate::type22::wire::{
-    Carrier, ETHERTYPE, Endpoint, FrameKind, Header, Message, Packet, Segment, View,
+    Carrier, ETHERTYPE, Endpoint, FrameKind, Header, MAX_ROOM, Message, Packet, Segment, Trigger,
+    View,
 };
 
-/// A third of a link of 100 Mbit/s, in full frames a second.
-const ETHERNET_MESSAGE_RATE: u32 = 2500;
 const BURST: u32 = 8;
-/// Places in a line's outbox that are kept for datagrams.
+/// Places in the outbox that are kept for datagrams.
 const DATAGRAM_RESERVE: usize = 4;
 
 pub struct Post {
     pub carrier: Carrier,
     medium: Medium,
+    pub trigger: Trigger,
     outbox: Sender<Frame>,
+    parcels: Sender<Parcel>,
     /// When the frames sent so far would have left, at the allowed rate.
     paid_until: Instant,
 }
 
 impl Post {
-    pub fn new(carrier: Carrier, medium: Medium, outbox: Sender<Frame>) -> Self {
-        Self { carrier, medium, outbox, paid_until: Instant::default() }
+    pub fn new(
+        carrier: Carrier,
+        medium: Medium,
+        outbox: Sender<Frame>,
+        parcels: Sender<Parcel>,
+    ) -> Self {
+        let (trigger, paid_until) = (medium.usual_trigger(), Instant::default());
+        Self { carrier, medium, trigger, outbox, parcels, paid_until }
     }
 
-    /// How long to wait for an acknowledgement. On a line, a full outbox takes 32 cycles to empty.
-    pub fn retry(&self, cycle: Duration) -> Duration {
-        Duration::from_millis(30)
-            + if self.medium == Medium::Line { cycle * 36 } else { Duration::ZERO }
+    /// Hands a PDO or a heartbeat that came as a message to the cyclic half.
+    pub fn deliver(
+        &self,
+        message: &Message,
+        partner: usize,
+        session: u16,
+        cx: &mut ControlContext<'_>,
+    ) -> Result<(), DropReason> {
+        let (id, body) = match message {
+            Message::Pdo { body, .. } if body.len() > MAX_ROOM => {
+                return Err(DropReason::WrongLayout);
+            }
+            Message::Pdo { id, body } => (Some(*id), cx.prepare(body)),
+            Message::Heartbeat { state } => (None, cx.prepare(&[*state as u8])),
+            _ => return Err(DropReason::Unexpected),
+        };
+        let Some(body) = body else { return Ok(()) };
+        self.parcels.push(Parcel { partner, session, id, body }).or(Err(DropReason::QueueFull))
     }
 
     fn spacing(&self) -> Duration {
@@ -47,26 +69,47 @@ impl Post {
     }
 
     pub fn has_room(&self, now: Instant) -> bool {
-        match self.medium {
-            Medium::Line => self.outbox.free_slots() > DATAGRAM_RESERVE,
-            _ => self.paid_until < now + self.spacing() * BURST,
-        }
+        self.outbox.free_slots() > DATAGRAM_RESERVE
+            && (self.medium == Medium::Line || self.paid_until < now + self.spacing() * BURST)
     }
 
     /// `segment` is encoded.
     pub fn send(&mut self, to: Endpoint, segment: &[u8], cx: &mut ControlContext<'_>) {
-        if self.medium != Medium::Line {
-            let latest = cx.now + self.spacing() * 2 * BURST;
-            self.paid_until = latest.min(self.paid_until.max(cx.now) + self.spacing());
-            let (mut frame, header) =
-                ([0; MAX_FRAME_LEN], Header::new(FrameKind::Network, segment[0]));
-            let len = self.carrier.write(&mut frame, to, header, |writer| writer.segment(segment));
-            cx.send_on(to.port, &frame[..len]);
-        } else if cx.prepare(segment).is_some_and(|frame| self.outbox.push(frame).is_err()) {
+        self.send_as(self.trigger, to, segment, cx);
+    }
+
+    fn send_as(
+        &mut self,
+        trigger: Trigger,
+        to: Endpoint,
+        segment: &[u8],
+        cx: &mut ControlContext<'_>,
+    ) {
+        if self.medium == Medium::Line {
+            return self.schedule(segment, 0, cx);
+        }
+        let latest = cx.now + self.spacing() * 2 * BURST;
+        self.paid_until = latest.min(self.paid_until.max(cx.now) + self.spacing());
+        let (mut frame, header) = ([0; MAX_FRAME_LEN], Header::new(FrameKind::Network, segment[0]));
+        let len = self.carrier.write(&mut frame, to, header, |writer| writer.segment(segment));
+        let is_meant = |port: &usize| [*port, Endpoint::EITHER_PORT].contains(&to.port);
+        for port in (0..cx.links.len()).filter(is_meant) {
+            match trigger {
+                Trigger::Scheduled => self.schedule(&frame[..len], port, cx),
+                Trigger::Immediate => cx.send_on(port, &frame[..len]),
+            }
+        }
+    }
+
+    fn schedule(&self, bytes: &[u8], port: usize, cx: &mut ControlContext<'_>) {
+        let Some(mut frame) = cx.prepare(bytes) else { return };
+        frame.port = Some(port as u8);
+        if self.outbox.push(frame).is_err() {
             cx.count_drop(DropReason::QueueFull);
         }
     }
 
+    /// On a switched network it leaves at once, as its sender may have no cycle yet.
     pub fn send_datagram(
         &mut self,
         [source, destination]: [u8; 2],
@@ -74,7 +117,8 @@ impl Post {
         message: &Message,
         cx: &mut ControlContext<'_>,
     ) {
-        self.send(to, &Segment::datagram(source, destination, &message.encode()).encode(), cx);
+        let segment = Segment::datagram(source, destination, &message.encode()).encode();
+        self.send_as(Trigger::Immediate, to, &segment, cx);
     }
 }
 

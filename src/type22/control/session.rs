@@ -1,4 +1,4 @@
-//! All that a manager and one device have open with each other. Both ends are client and server.
+//! All that two stations have open with each other. Both ends are client and server.
 
 use std::time::Duration;
 
@@ -6,6 +6,7 @@ use super::channel::{Channel, Terms};
 use super::emergency::Reported;
 use super::memory::Memory;
 use super::post::Post;
+use super::publisher::Publisher;
 use super::sdo_client::{Client, Purpose};
 use super::sdo_server::{Access, Server};
 use crate::dictionary::{AbortCode, ObjectAddress};
@@ -13,6 +14,7 @@ use crate::net::DropReason;
 use crate::role::ControlContext;
 use crate::service::{Address, Cause, Outcome, Request, Store, Ticket};
 use crate::time::Instant;
+use crate::type22::cyclic::Parcel;
 use crate::type22::wire::{Endpoint, Message, Segment};
 
 /// The tunnel must not crowd out the services, so its frames are dropped beyond this.
@@ -33,14 +35,15 @@ pub struct Session {
     /// The peer's errors.
     pub reported: Reported,
     server: Server,
+    publisher: Publisher,
     told_progress: Instant,
 }
 
 impl Session {
     pub fn new(endpoint: Endpoint, terms: Terms, memory: &Memory) -> Self {
-        let (client, server, reported, told_progress) = Default::default();
+        let (client, server, publisher, reported, told_progress) = Default::default();
         let channel = Channel::new(terms, memory.clone());
-        Self { endpoint, channel, client, reported, server, told_progress }
+        Self { endpoint, channel, client, reported, server, publisher, told_progress }
     }
 
     pub fn id(&self) -> u16 {
@@ -52,12 +55,33 @@ impl Session {
         let _ = self.channel.send(message);
     }
 
+    pub fn can_tunnel(&self) -> bool {
+        self.channel.backlog() < MAX_TUNNEL_BACKLOG
+    }
+
     pub fn tunnel(&mut self, frame: &[u8], cx: &mut ControlContext<'_>) {
-        if self.channel.backlog() < MAX_TUNNEL_BACKLOG {
+        if self.can_tunnel() {
             self.tell(&Message::Tunnel { frame: frame.to_vec() });
         } else {
-            cx.count_drop(DropReason::QueueFull);
+            self.overflow(cx);
         }
+    }
+
+    pub fn publish(&mut self, parcel: &Parcel, cx: &mut ControlContext<'_>) {
+        if parcel.session == self.id() && !self.publisher.queue(parcel, cx.now) {
+            self.overflow(cx);
+        }
+        self.publisher.advance(&mut self.channel);
+    }
+
+    /// Such a session must end, as its values would arrive stale and marked good.
+    pub fn has_stale_values(&self, patience: Duration, now: Instant) -> bool {
+        self.publisher.oldest() + patience <= now
+    }
+
+    fn overflow(&mut self, cx: &mut ControlContext<'_>) {
+        self.channel.count_overflow();
+        cx.count_drop(DropReason::QueueFull);
     }
 
     /// `peer` names the other end in diagnoses.
@@ -133,6 +157,7 @@ impl Session {
     }
 
     pub fn poll(&mut self, sdo_timeout: Duration, cx: &mut ControlContext<'_>) {
+        self.publisher.advance(&mut self.channel);
         self.client.advance(&mut self.channel);
         self.server.expire(sdo_timeout, &mut self.channel, cx.now);
         if std::mem::replace(&mut self.told_progress, self.channel.long_progress)
@@ -146,12 +171,6 @@ impl Session {
         }
     }
 
-    /// Sends one segment, and returns whether it did.
-    pub fn transmit(&mut self, post: &mut Post, cx: &mut ControlContext<'_>) -> bool {
-        let segment = post.has_room(cx.now).then(|| self.channel.transmit(cx.now)).flatten();
-        segment.map(|segment| post.send(self.endpoint, &segment, cx)).is_some()
-    }
-
     /// Fails what is open, and withdraws the peer's errors.
     pub fn close(self, peer: &str, cx: &mut ControlContext<'_>) {
         self.server.tickets().for_each(|(_, ticket)| cx.abandon(ticket));
@@ -161,5 +180,23 @@ impl Session {
             }
         }
         self.reported.withdraw(peer, cx);
+    }
+}
+
+/// Each sends one segment at a time, so that a large transfer holds up no other. `turn` is the
+/// position of the one that was asked last.
+pub fn take_turns(
+    sessions: &mut [&mut Session],
+    turn: &mut usize,
+    post: &mut Post,
+    cx: &mut ControlContext<'_>,
+) {
+    let mut idle = 0;
+    while idle < sessions.len() && post.has_room(cx.now) {
+        *turn = (*turn + 1) % sessions.len();
+        let session = &mut sessions[*turn];
+        let segment = session.channel.transmit(cx.now);
+        idle = if segment.is_some() { 0 } else { idle + 1 };
+        segment.inspect(|segment| post.send(session.endpoint, segment, cx));
     }
 }

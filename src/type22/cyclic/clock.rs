@@ -2,35 +2,58 @@
 
 use std::time::Duration;
 
-use super::Ticks;
-use crate::role::NetworkStats;
+use super::{Process, Ticks};
+use crate::role::{CyclicContext, NetworkStats};
 use crate::time::{Instant, nanos};
 
-/// Cycles start at whole multiples of their length, so errors never add up.
+/// Cycles start at whole multiples of their length on the master clock, so errors never add up.
 #[derive(Default)]
 pub struct Grid {
-    next: Instant,
-    last_start: Option<Instant>,
+    /// On the master clock.
+    next: Option<i128>,
+    /// The master clock less the local one.
+    offset: i128,
+    last_start: Instant,
 }
 
 impl Grid {
     pub fn next(&self) -> Instant {
-        self.next
+        local_time(self.next.unwrap_or(0) - self.offset)
     }
 
-    /// Returns whether a cycle starts now. Those for which it is too late are left out.
+    /// After a jump of the clock, the cycles start afresh.
     #[inline]
-    pub fn begin(&mut self, now: Instant, cycle: Duration, stats: &mut NetworkStats) -> bool {
-        if now < self.next {
-            return false;
+    pub fn follow(&mut self, offset: i128, cycle: Duration) {
+        if std::mem::replace(&mut self.offset, offset).abs_diff(offset) > cycle.as_nanos() {
+            self.next = None;
         }
-        if let Some(last) = self.last_start.replace(now) {
-            stats.missed_cycles += nanos(now - self.next) / nanos(cycle);
+    }
+
+    /// Gives the number of a cycle that starts now. Those for which it is too late are left out.
+    #[inline]
+    pub fn begin(
+        &mut self,
+        now: Instant,
+        cycle: Duration,
+        stats: &mut NetworkStats,
+    ) -> Option<u32> {
+        let master = i128::from(now.as_nanos()) + self.offset;
+        if self.next.is_some_and(|next| master < next) {
+            return None;
+        }
+        let (length, last) =
+            (i128::from(nanos(cycle)), std::mem::replace(&mut self.last_start, now));
+        let number = master.div_euclid(length);
+        if let Some(due) = self.next.replace((number + 1) * length) {
+            stats.missed_cycles += ((master - due) / length) as u64;
             stats.cycle_jitter.record((now - last).abs_diff(cycle));
         }
-        self.next = Instant::from_nanos(now.as_nanos() - now.as_nanos() % nanos(cycle)) + cycle;
-        true
+        Some(number as u32)
     }
+}
+
+fn local_time(nanos: i128) -> Instant {
+    Instant::from_nanos(nanos.clamp(0, u64::MAX.into()) as u64)
 }
 
 /// The shortest of several round trips, as a busy host only ever lengthens one.
@@ -50,14 +73,18 @@ impl Measurement {
 }
 
 /// A clock may fall behind the master's by one part in this many.
-const MAX_DRIFT: u64 = 2000;
+pub const MAX_DRIFT: u64 = 2000;
+/// A greater difference is not slewed away.
+const JUMP_NANOS: u128 = 1_000_000_000;
 
 #[derive(Default)]
 pub struct MasterClock {
-    /// From the root device to this one.
-    delay: Option<Duration>,
+    /// From the manager to this device.
+    pub delay: Option<Duration>,
     /// The master clock less the local one.
     offset: Option<i128>,
+    /// What the last frame made of it, if that was a jump away.
+    doubted: Option<i128>,
     last_frame: Instant,
     /// On the master clock.
     next_tick: Option<i128>,
@@ -68,8 +95,8 @@ impl MasterClock {
         Self { delay: Some(delay), ..Self::default() }
     }
 
-    pub fn is_set(&self) -> bool {
-        self.offset.is_some()
+    pub fn offset(&self) -> Option<i128> {
+        self.offset
     }
 
     /// A frame that was held up makes the master seem behind, so that is believed only slowly.
@@ -78,17 +105,30 @@ impl MasterClock {
         let seen = i128::from(sent) + i128::from(nanos(delay)) - i128::from(arrived.as_nanos());
         let elapsed = nanos(arrived - std::mem::replace(&mut self.last_frame, arrived));
         let (drift, step) = (i128::from(elapsed / MAX_DRIFT), i128::from(elapsed));
-        self.offset = Some(match self.offset {
-            // A frame from the far future is wrong, and must not be believed for long.
-            Some(offset) if offset - seen < 1_000_000_000 => {
-                seen.clamp(offset - drift, offset + step)
+        let is_near = |other: i128| other.abs_diff(seen) < JUMP_NANOS;
+        (self.offset, self.doubted) = match self.offset {
+            Some(offset) if is_near(offset) => {
+                (Some(seen.clamp(offset - drift, offset + step)), None)
             }
-            _ => seen,
-        });
+            // One frame may be wrong, but two that agree are believed.
+            Some(offset) if !self.doubted.is_some_and(is_near) => (Some(offset), Some(seen)),
+            _ => (Some(seen), None),
+        };
+    }
+
+    /// Gives a process its sync tick if one is due, and returns when the next is.
+    #[inline]
+    pub fn drive(&mut self, process: &mut Process, cx: &mut CyclicContext<'_>) -> Instant {
+        let Some(ticks) = process.ticks else { return Instant::NEVER };
+        let (is_due, next) = self.tick(ticks, cx.now);
+        if is_due {
+            process.tick(&mut cx.signals);
+        }
+        next
     }
 
     /// Returns whether a tick is due, and the local time of the next.
-    pub fn tick(&mut self, ticks: Ticks, now: Instant) -> (bool, Instant) {
+    fn tick(&mut self, ticks: Ticks, now: Instant) -> (bool, Instant) {
         let Some(offset) = self.offset else { return (false, Instant::NEVER) };
         let (master, period) =
             (i128::from(now.as_nanos()) + offset, i128::from(ticks.period.get()));
@@ -97,6 +137,6 @@ impl MasterClock {
         // A small step back of the clock must not repeat a tick.
         let next = self.next_tick.filter(|tick| (following..=following + period).contains(tick));
         let next = *self.next_tick.insert(next.unwrap_or(following));
-        (is_due, Instant::from_nanos(u64::try_from(next - offset).unwrap_or(u64::MAX)))
+        (is_due, local_time(next - offset))
     }
 }

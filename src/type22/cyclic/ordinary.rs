@@ -1,13 +1,16 @@
 //! An ordinary device of a line. It writes into each frame on the way out and reads from it on the
 //! way back, in the buffer that the frame arrived in.
 
+use std::time::Duration;
+
 use super::clock::{MasterClock, Measurement};
 use super::station::{Command, Station};
-use crate::net::{DropReason, EthernetFrame};
+use crate::net::ip::BROADCAST;
+use crate::net::{DropReason, EthernetFrame, MacAddress};
 use crate::port::Frame;
 use crate::role::{CyclicContext, CyclicRole, Verdict};
 use crate::time::Instant;
-use crate::type22::wire::{Carrier, FrameKind, Header, Writer};
+use crate::type22::wire::{Carrier, FrameKind, Header, Place, Writer};
 
 const TOWARDS_ROOT: usize = 0;
 const ONWARDS: usize = 1;
@@ -23,6 +26,13 @@ pub struct Ordinary {
     cycle_start: (u32, Instant),
     repeats: u8,
     clock: MasterClock,
+    place: Place,
+    /// By port: who sent the last frame.
+    heard: [MacAddress; 2],
+    /// Where this device has the master clock: that clock, as of a frame's departure from the
+    /// root, less the local one at its arrival.
+    master_lead: Option<u64>,
+    expected_within: Duration,
 }
 
 impl Ordinary {
@@ -36,6 +46,10 @@ impl Ordinary {
             cycle_start: Default::default(),
             repeats: 0,
             clock: MasterClock::default(),
+            place: Place::default(),
+            heard: Default::default(),
+            master_lead: None,
+            expected_within: Duration::MAX,
         }
     }
 
@@ -52,44 +66,65 @@ impl Ordinary {
         let header = *writer.header;
         if header.index == 0 {
             self.begin_cycle(&header, can_go_on, cx);
+            if self.place.master_clock == self.station.process.address {
+                // It goes on from the root's time, so that no station sees a jump.
+                let arrival = self.cycle_start.1.as_nanos();
+                let lead = self.master_lead.get_or_insert(header.time.get().wrapping_sub(arrival));
+                writer.time(arrival.wrapping_add(*lead));
+            }
         }
         match kind {
             FrameKind::LineCyclic => self.station.write_cyclic(&mut writer, &cx.signals),
             _ => self.station.outbox.write(&mut writer, cx),
         }
         if can_go_on && !self.station.line.is_end {
+            self.address(&mut frame, ONWARDS);
             return cx.send_on(ONWARDS, frame);
         }
         // The copy finds out whether the line goes on after all.
-        if can_go_on && let Some(copy) = cx.duplicate(&frame) {
+        if can_go_on && let Some(mut copy) = cx.duplicate(&frame) {
+            copy[..6].copy_from_slice(&BROADCAST.0);
             cx.send_on(ONWARDS, copy);
         }
         Writer::resume(&mut frame[at..]).header.turn_round();
         self.pass_back(frame, cx);
     }
 
+    /// A frame goes to a configured neighbour while that is who answers, and else to everyone.
+    fn address(&self, frame: &mut Frame, port: usize) {
+        let (Place { predecessor, successor, alternative, .. }, heard) =
+            (self.place, self.heard[port]);
+        let named = if port == ONWARDS { [successor, alternative] } else { [predecessor; 2] };
+        let is_named = heard != MacAddress::default() && named.contains(&heard);
+        frame[..6].copy_from_slice(if is_named { &heard.0 } else { &BROADCAST.0 });
+    }
+
     /// A device that got nothing back in the last cycle ends the line in this one.
-    fn begin_cycle(&mut self, header: &Header, can_go_on: bool, cx: &CyclicContext<'_>) {
+    fn begin_cycle(&mut self, header: &Header, can_go_on: bool, cx: &mut CyclicContext<'_>) {
         let arrival = cx.read_clock();
-        self.cycle_start = (header.sequence.get(), arrival);
+        let (_, last) = std::mem::replace(&mut self.cycle_start, (header.sequence.get(), arrival));
+        let delayed = &mut self.station.counts.delayed;
+        *delayed = delayed.wrapping_add((arrival - last > self.expected_within).into());
+        self.station.post(header.sequence.get(), cx);
         self.clock.observe(header.time.get(), arrival);
         // Frames that a stall has bunched up have had no time to come back.
         let waiting_since = *self.unanswered_since.get_or_insert(cx.now);
         let line = &mut self.station.line;
         (line.hops, line.is_end) = (header.hops, !can_go_on || waiting_since < cx.now);
-        line.is_synchronised = self.clock.is_set();
+        line.is_synchronised = self.clock.offset().is_some();
     }
 
-    fn pass_back(&mut self, frame: Frame, cx: &mut CyclicContext<'_>) {
+    fn pass_back(&mut self, mut frame: Frame, cx: &mut CyclicContext<'_>) {
         let opened = EthernetFrame::parse(&frame).and_then(|it| self.carrier.open(&it, ONWARDS));
         if let Ok(Some((_, view))) = opened {
             self.measure(&view.header, cx);
-            if self.station.process.read(&view, None, cx)
+            if self.station.read(&view, None, cx).has_messages
                 && let Some(copy) = cx.duplicate(&frame)
             {
                 cx.dispose(copy, Verdict::ToControlUrgently);
             }
         }
+        self.address(&mut frame, TOWARDS_ROOT);
         cx.send_on(TOWARDS_ROOT, frame);
     }
 
@@ -114,7 +149,9 @@ impl Ordinary {
             return Err(Verdict::Consumed);
         }
         let parsed = EthernetFrame::parse(frame).map_err(Verdict::Drop)?;
-        let view = match self.carrier.open(&parsed, port).map_err(Verdict::Drop)? {
+        let opened = self.carrier.open(&parsed, port);
+        self.station.count(&opened);
+        let view = match opened.map_err(Verdict::Drop)? {
             Some((_, view)) => view,
             None if port == ONWARDS => return Err(self.on_frame(&parsed, cx)),
             None => return Err(Verdict::Drop(DropReason::Unsupported)),
@@ -123,6 +160,7 @@ impl Ordinary {
         if view.kind == FrameKind::Network || is_returning != (port == ONWARDS) {
             return Err(Verdict::Drop(DropReason::Unexpected));
         }
+        self.heard[port] = parsed.header.source;
         Ok((frame.len() - parsed.payload.len(), view.kind, is_returning))
     }
 }
@@ -160,14 +198,15 @@ impl CyclicRole for Ordinary {
                 }
                 Command::SetDelay(delay) => self.clock = MasterClock::with_delay(delay),
                 Command::Isolate(isolated) => self.is_isolated = isolated,
+                Command::Place(place) => {
+                    self.master_lead.take_if(|_| place.master_clock != self.place.master_clock);
+                    self.place = place;
+                }
+                Command::ExpectWithin(time) => self.expected_within = time,
                 _ => {}
             }
         }
-        let Some(ticks) = self.station.process.ticks else { return self.station.supervise(cx) };
-        let (is_due, next_tick) = self.clock.tick(ticks, cx.now);
-        if is_due {
-            self.station.process.tick(&mut cx.signals);
-        }
+        let next_tick = self.clock.drive(&mut self.station.process, cx);
         self.station.supervise(cx).min(next_tick)
     }
 }

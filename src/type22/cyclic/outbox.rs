@@ -1,4 +1,4 @@
-//! Segments that wait for a line's message frame.
+//! Segments that wait for a line's message frame, or for the next cycle of a switched network.
 
 use crate::net::DropReason;
 use crate::port::Frame;
@@ -15,6 +15,13 @@ pub struct Outbox {
 impl Outbox {
     pub fn new(waiting: Receiver<Frame>) -> Self {
         Self { waiting, first: None }
+    }
+
+    /// For a switched network, where each waits in a frame of its own.
+    pub fn release(&mut self, cx: &mut CyclicContext<'_>) {
+        while let Some(frame) = self.waiting.pop() {
+            cx.send_on(frame.port.map_or(0, usize::from), frame);
+        }
     }
 
     /// The favoured position moves on with each cycle, so no station can starve those behind it.

@@ -1,86 +1,37 @@
-//! Process data objects: their mapping, and when each is sent or takes effect.
+//! Process data objects: when each is sent or takes effect.
 
 use std::time::Duration;
 
+use super::mapping::Mapping;
+use super::partner::Partner;
+use super::schedule::Schedule;
 use crate::net::DropReason;
-use crate::signal::{BlockId, NetworkSignals, Validity};
+use crate::signal::NetworkSignals;
 use crate::time::Instant;
-use crate::type22::wire::{PACKET_HEAD_LEN, Transmission, Writer, marks_len};
-
-/// The blocks of a PDO's objects, each with its length.
-#[derive(Clone, Debug)]
-pub struct Mapping {
-    entries: Vec<(BlockId, usize)>,
-    values_len: usize,
-    /// The marks when all is good, if the blocks follow one another.
-    marks_of_run: Option<Vec<u8>>,
-}
-
-impl Mapping {
-    pub fn new(entries: Vec<(BlockId, usize)>) -> Self {
-        let is_run = entries.is_sorted_by(|(a, _), (b, _)| a.0 + 1 == b.0);
-        let all_good = entries.chunks(8).map(|marked| u8::MAX >> (8 - marked.len()));
-        let marks_of_run = is_run.then(|| all_good.collect());
-        Self { values_len: entries.iter().map(|(_, len)| len).sum(), marks_of_run, entries }
-    }
-
-    pub fn packet_len(&self) -> usize {
-        PACKET_HEAD_LEN + self.body_len()
-    }
-
-    fn body_len(&self) -> usize {
-        self.values_len + marks_len(self.entries.len())
-    }
-
-    fn gather(&self, signals: &NetworkSignals<'_>, body: &mut [u8]) {
-        let (values, marks) = body.split_at_mut(self.values_len);
-        marks.fill(0);
-        let mut at = 0;
-        for (n, &(block, len)) in self.entries.iter().enumerate() {
-            let object = signals.outgoing(block);
-            values[at..at + len].copy_from_slice(object.data);
-            marks[n / 8] |= u8::from(object.validity != Validity::Bad) << (n % 8);
-            at += len;
-        }
-    }
-
-    fn scatter(&self, body: &[u8], signals: &mut NetworkSignals<'_>) {
-        let (values, marks) = body.split_at(self.values_len);
-        if self.marks_of_run.as_deref() == Some(marks)
-            && self.entries.first().is_some_and(|(first, _)| signals.deliver_run(*first, values))
-        {
-            return;
-        }
-        let mut at = 0;
-        for (n, &(block, len)) in self.entries.iter().enumerate() {
-            if marks[n / 8] >> (n % 8) & 1 == 1 {
-                signals.deliver(block, &values[at..at + len]);
-            } else {
-                signals.deliver_bad(block, &values[at..at + len]);
-            }
-            at += len;
-        }
-    }
-}
+use crate::type22::wire::{Conveyance, Transmission, Writer};
 
 #[derive(Clone, Debug)]
 pub struct Pdo {
     pub id: u16,
+    /// Among a device's PDOs of that direction.
+    pub number: u8,
     /// The position of the station at its other end, among the partners.
     pub partner: usize,
     pub transmission: Transmission,
-    /// The most cycles between two transmissions.
-    pub interval: u16,
+    pub schedule: Schedule,
     pub mapping: Mapping,
 }
 
 pub struct Producer {
     pub pdo: Pdo,
     pub frame: u8,
-    /// A change is sent in this many cycles, so that it outlasts the tolerated losses.
+    /// In this cycle.
+    pub is_due: bool,
+    /// An event may still add a frame to this cycle of a switched network.
+    pub may_send_event: bool,
+    /// An event-driven PDO is sent in this many cycles, so that it outlasts the tolerated losses.
     repeats: u16,
     repeats_left: u16,
-    cycles_left: u16,
     /// What was sampled at the last tick, or sent last.
     sample: Vec<u8>,
     scratch: Vec<u8>,
@@ -88,15 +39,29 @@ pub struct Producer {
 
 impl Producer {
     pub fn new(pdo: Pdo, frame: u8, tolerated_losses: u16) -> Self {
-        let (sample, repeats) =
-            (vec![0; pdo.mapping.body_len()], tolerated_losses.saturating_add(1));
-        let scratch = sample.clone();
-        Self { pdo, frame, repeats, repeats_left: repeats, cycles_left: 0, sample, scratch }
+        let repeats = match pdo.schedule.conveyance {
+            Conveyance::Cyclic => tolerated_losses.saturating_add(1),
+            Conveyance::Messages => 0,
+        };
+        let (sample, scratch) = (vec![0; pdo.mapping.body_len()], vec![0; pdo.mapping.body_len()]);
+        let (is_due, may_send_event) = (false, false);
+        let mut producer =
+            Self { pdo, frame, is_due, may_send_event, repeats, repeats_left: 0, sample, scratch };
+        producer.repeat();
+        producer
+    }
+
+    /// Whether it goes to that partner: as its one consumer (PTPNSU), or as one of many (PTMNSU).
+    #[inline]
+    pub fn serves(&self, position: usize, partner: &Partner) -> bool {
+        self.pdo.partner == position || partner.subscribed.pdos >> self.pdo.number & 1 == 1
     }
 
     /// For a partner that has just started, and knows no value yet.
     pub fn repeat(&mut self) {
-        self.repeats_left = self.repeats;
+        if !self.pdo.schedule.has_offset() {
+            self.repeats_left = self.repeats.max(1);
+        }
     }
 
     pub fn tick(&mut self, signals: &NetworkSignals<'_>) {
@@ -105,43 +70,53 @@ impl Producer {
         }
     }
 
-    pub fn has_event(&mut self, signals: &NetworkSignals<'_>) -> bool {
-        self.pdo.transmission == Transmission::Event && {
-            self.pdo.mapping.gather(signals, &mut self.scratch);
-            self.scratch != self.sample
-        }
-    }
-
-    /// Called once in each cycle.
-    pub fn write(&mut self, writer: &mut Writer<'_>, signals: &NetworkSignals<'_>) {
-        self.cycles_left = self.cycles_left.saturating_sub(1);
-        if self.write_event(writer, signals) {
-            return;
-        }
-        if self.repeats_left > 0 || self.cycles_left == 0 {
-            self.repeats_left = self.repeats_left.saturating_sub(1);
-            self.append(writer, signals);
-        }
-    }
-
     /// Returns whether there was one.
-    pub fn write_event(&mut self, writer: &mut Writer<'_>, signals: &NetworkSignals<'_>) -> bool {
-        let changed = self.has_event(signals);
-        if changed {
-            std::mem::swap(&mut self.sample, &mut self.scratch);
-            self.repeat();
-            self.append(writer, signals);
+    #[inline]
+    pub fn take_event(&mut self, signals: &NetworkSignals<'_>) -> bool {
+        if self.pdo.transmission != Transmission::Event {
+            return false;
         }
-        changed
+        self.pdo.mapping.gather(signals, &mut self.scratch);
+        let has_changed = self.scratch != self.sample;
+        if has_changed {
+            std::mem::swap(&mut self.sample, &mut self.scratch);
+            self.repeats_left = self.repeats;
+            self.pdo.schedule.restart();
+        }
+        has_changed
     }
 
-    fn append(&mut self, writer: &mut Writer<'_>, signals: &NetworkSignals<'_>) {
-        self.cycles_left = self.pdo.interval;
-        let Some(body) = writer.pdo(self.pdo.id, self.sample.len()) else { return };
+    /// Called once in each cycle. Returns whether the PDO is sent in it.
+    #[inline]
+    pub fn advance(&mut self, cycle: u32, signals: &NetworkSignals<'_>) -> bool {
+        self.is_due = self.take_event(signals) || {
+            let is_its_turn = self.pdo.schedule.is_due(cycle);
+            if is_its_turn && self.pdo.transmission == Transmission::Event {
+                self.repeats_left = self.repeats;
+            }
+            let is_repeated = self.repeats_left > 0;
+            self.repeats_left = self.repeats_left.saturating_sub(1);
+            is_its_turn || is_repeated
+        };
+        self.is_due
+    }
+
+    #[inline]
+    pub fn append(&self, writer: &mut Writer<'_>, signals: &NetworkSignals<'_>) {
+        if let Some(body) = writer.pdo(self.pdo.id, self.sample.len()) {
+            self.fill(body, signals);
+        }
+    }
+
+    /// Writes its body at the start of `buffer`, and returns its length.
+    #[inline]
+    pub fn fill(&self, buffer: &mut [u8], signals: &NetworkSignals<'_>) -> usize {
+        let body = &mut buffer[..self.sample.len()];
         match self.pdo.transmission {
             Transmission::Cyclic => self.pdo.mapping.gather(signals, body),
             _ => body.copy_from_slice(&self.sample),
         }
+        body.len()
     }
 }
 
@@ -167,9 +142,10 @@ impl Consumer {
         self.deadline != Instant::NEVER
     }
 
+    /// `sequence` is that of its frame. The message channel has none, as it keeps the order.
     pub fn take(
         &mut self,
-        sequence: u32,
+        sequence: Option<u32>,
         body: &[u8],
         now: Instant,
         signals: &mut NetworkSignals<'_>,
@@ -177,14 +153,18 @@ impl Consumer {
         if body.len() != self.latched.len() {
             return Err(DropReason::WrongLayout);
         }
-        match self.newest.map(|newest| sequence.wrapping_sub(newest) as i32) {
+        if sequence.is_some() != (self.pdo.schedule.conveyance == Conveyance::Cyclic) {
+            return Err(DropReason::Unexpected);
+        }
+        match sequence.zip(self.newest).map(|(this, newest)| this.wrapping_sub(newest) as i32) {
             // After a loss, several devices each turn a copy of the frame round.
             Some(0) => return Ok(()),
             // Two in a row show that the newest was the odd one out.
-            Some(..0) if self.refused.replace(sequence) != Some(sequence.wrapping_sub(1)) => {
+            Some(..0) if self.refused.map(|refused| refused.wrapping_add(1)) != sequence => {
+                self.refused = sequence;
                 return Err(DropReason::Stale);
             }
-            _ => (self.newest, self.refused) = (Some(sequence), None),
+            _ => (self.newest, self.refused) = (sequence, None),
         }
         self.deadline = now + self.timeout;
         if self.pdo.transmission == Transmission::Synchronised {
@@ -204,6 +184,6 @@ impl Consumer {
 
     pub fn spoil(&mut self, signals: &mut NetworkSignals<'_>) {
         (self.deadline, self.newest, self.is_latched) = (Instant::NEVER, None, false);
-        self.pdo.mapping.entries.iter().for_each(|(block, _)| signals.spoil(*block));
+        self.pdo.mapping.blocks().for_each(|block| signals.spoil(block));
     }
 }

@@ -1,33 +1,24 @@
 //! What a station exchanges cyclically, and with whom. The control half prepares it.
 
+use std::ops::Range;
 use std::time::Duration;
 
+use super::partner::{MAX_DEVICE_PARTNERS, Partner, Subscribed};
 use super::pdo::{Consumer, Pdo, Producer};
+use super::schedule::Schedule;
 use crate::net::DropReason;
 use crate::role::CyclicContext;
 use crate::signal::NetworkSignals;
 use crate::time::Instant;
-use crate::type22::wire::{Endpoint, Packet, State, UNADDRESSED, View};
+use crate::type22::wire::{Conveyance, Endpoint, MANAGER, Packet, State, UNADDRESSED, View};
 
-/// A station whose heartbeat is watched: a manager's node, or a device's manager.
-pub struct Partner {
-    pub address: u8,
-    pub optional: bool,
-    /// Nothing is exchanged without a session.
-    pub session: Option<(u16, Endpoint)>,
-    /// What its heartbeats say.
-    pub(super) state: State,
-    /// Since the last heartbeat that said that it is operational.
-    lately: State,
-    deadline: Instant,
-    pub(super) has_news: bool,
-}
-
-impl Partner {
-    pub fn new(address: u8, optional: bool, session: Option<(u16, Endpoint)>) -> Self {
-        let (state, deadline) = (State::Absent, Instant::NEVER);
-        Self { address, optional, session, state, lately: state, deadline, has_news: false }
-    }
+/// What a frame holds besides its heartbeats and PDOs.
+#[derive(Default)]
+pub(super) struct Reading {
+    /// For this station.
+    pub has_messages: bool,
+    pub is_corrupt: bool,
+    pub time: Option<u64>,
 }
 
 /// The instants of a sync signal on the master clock, in nanoseconds.
@@ -41,13 +32,16 @@ pub struct Process {
     pub address: u8,
     pub state: State,
     pub cycle: Duration,
-    /// Of the partners' heartbeats.
+    /// Of the manager's heartbeat.
     pub timeout: Duration,
     /// The frame of a line that takes this station's heartbeat.
     pub frame: u8,
+    pub heartbeat: Schedule,
     pub ticks: Option<Ticks>,
     pub partners: Vec<Partner>,
     pub(super) producers: Vec<Producer>,
+    /// Some of them travel on the message channel.
+    pub(super) posts_pdos: bool,
     /// In the order of their IDs.
     pub(super) consumers: Vec<Consumer>,
     /// No deadline lies before this.
@@ -64,8 +58,10 @@ impl Process {
             cycle,
             timeout,
             frame: 0,
+            heartbeat: Schedule::EACH_CYCLE,
             ticks: None,
-            partners: Vec::new(),
+            partners: Vec::with_capacity(MAX_DEVICE_PARTNERS),
+            posts_pdos: false,
             producers: Vec::new(),
             consumers: Vec::new(),
             next_check: Instant::NEVER,
@@ -77,8 +73,9 @@ impl Process {
         Self::new(UNADDRESSED, State::Unconfigured, Duration::ZERO, Duration::ZERO)
     }
 
-    /// Calls come in the order of the partners.
+    /// A manager's calls come in the order of the partners.
     pub fn produce(&mut self, pdo: Pdo, frame: u8, tolerated_losses: u16) {
+        self.posts_pdos |= pdo.schedule.conveyance == Conveyance::Messages;
         self.producers.push(Producer::new(pdo, frame, tolerated_losses));
     }
 
@@ -87,40 +84,62 @@ impl Process {
         self.consumers.insert(place, Consumer::new(pdo, timeout));
     }
 
+    /// The producers that may serve a partner. Those of a manager have one consumer each.
+    pub(super) fn producers_for(&self, partner: usize) -> Range<usize> {
+        let before = |partner| self.producers.partition_point(|it| it.pdo.partner < partner);
+        match self.address {
+            MANAGER => before(partner)..before(partner + 1),
+            _ => 0..self.producers.len(),
+        }
+    }
+
+    /// The partners that a producer may serve.
+    pub(super) fn partners_for(&self, producer: usize) -> Range<usize> {
+        let named = self.producers[producer].pdo.partner;
+        if self.address == MANAGER { named..named + 1 } else { 0..self.partners.len() }
+    }
+
     /// Takes a frame's heartbeats and PDOs. `sender` is the one partner that they may come from.
-    /// Returns whether the frame also holds messages for this station.
     pub(super) fn read(
         &mut self,
         view: &View<'_>,
         sender: Option<usize>,
         cx: &mut CyclicContext<'_>,
-    ) -> bool {
-        let mut has_messages = false;
+    ) -> Reading {
+        let mut reading = Reading::default();
         for packet in view.packets() {
-            let taken = packet.and_then(|packet| match packet {
-                Packet::Pdo { id, body } => {
-                    self.take_pdo(id, view.header.sequence.get(), body, sender, cx)
+            let taken = packet.and_then(|packet| {
+                match packet {
+                    Packet::Pdo { id, body } => {
+                        self.take_pdo(id, Some(view.header.sequence.get()), body, sender, cx)?
+                    }
+                    Packet::Heartbeat { address, state } => {
+                        let find = || self.partners.iter().position(|it| it.address == address);
+                        let found = sender.or_else(find);
+                        if let Some(at) = found.filter(|at| self.partners[*at].address == address) {
+                            self.take_heartbeat(at, state, cx.now);
+                        }
+                    }
+                    Packet::Segment { source, destination, .. } => {
+                        reading.has_messages |=
+                            super::station::is_for(self.address, source, destination)
+                    }
+                    Packet::Time { nanos } => reading.time = Some(nanos),
                 }
-                Packet::Heartbeat { address, state } => {
-                    self.take_heartbeat(address, state, sender, cx.now);
-                    Ok(())
-                }
-                Packet::Segment { source, destination, .. } => {
-                    has_messages |= super::station::is_for(self.address, source, destination);
-                    Ok(())
-                }
+                Ok(())
             });
             if let Err(reason) = taken {
+                reading.is_corrupt |= super::station::is_corruption(reason);
                 cx.stats.drops.count(reason);
             }
         }
-        has_messages
+        reading
     }
 
-    fn take_pdo(
+    pub(super) fn take_pdo(
         &mut self,
         id: u16,
-        sequence: u32,
+        sequence: Option<u32>,
         body: &[u8],
         sender: Option<usize>,
         cx: &mut CyclicContext<'_>,
@@ -142,37 +161,43 @@ impl Process {
         Ok(())
     }
 
-    fn take_heartbeat(&mut self, address: u8, state: State, sender: Option<usize>, now: Instant) {
-        let found = sender.or_else(|| self.partners.iter().position(|it| it.address == address));
-        let Some(position) = found else { return };
+    pub(super) fn take_heartbeat(&mut self, position: usize, state: State, now: Instant) {
         let partner = &mut self.partners[position];
-        if partner.address != address || partner.session.is_none() {
-            return;
-        }
-        // One odd heartbeat ends nothing: the state changes when the good ones stay away.
-        if partner.state == State::Operational && state != State::Operational {
-            partner.lately = state;
-            return;
-        }
-        (partner.deadline, partner.lately) = (now + self.timeout, State::Absent);
+        let has_changed = partner.session.is_some() && partner.hear(state, now);
         self.next_check = self.next_check.min(partner.deadline);
-        if std::mem::replace(&mut partner.state, state) != state {
-            (partner.has_news, self.has_changed) = (true, true);
-            let its_own = self.producers.iter_mut().filter(|it| it.pdo.partner == position);
-            its_own.for_each(Producer::repeat);
+        if has_changed {
+            self.has_changed = true;
+            self.repeat_for(position);
         }
     }
 
-    /// Starts or ends the exchange with a partner.
-    pub(super) fn set_session(
+    fn repeat_for(&mut self, position: usize) {
+        let partner = &self.partners[position];
+        let its_own = self.producers.iter_mut().filter(|it| it.serves(position, partner));
+        its_own.for_each(Producer::repeat);
+    }
+
+    /// Starts or ends the exchange with a partner, which may be the first after the last.
+    pub(super) fn seat(
         &mut self,
         position: usize,
-        session: Option<(u16, Endpoint)>,
+        partner: Partner,
         signals: &mut NetworkSignals<'_>,
     ) {
-        let partner = &mut self.partners[position];
-        *partner = Partner::new(partner.address, partner.optional, session);
+        let is_next = position == self.partners.len() && position < self.partners.capacity();
+        match self.partners.get_mut(position) {
+            Some(seat) => *seat = partner,
+            None if is_next => self.partners.push(partner),
+            None => {}
+        }
         self.spoil(position, signals);
+    }
+
+    pub(super) fn subscribe(&mut self, position: usize, at: Endpoint, subscribed: Subscribed) {
+        let Some(partner) = self.partners.get_mut(position) else { return };
+        partner.session = partner.session.map(|(session, _)| (session, at));
+        partner.subscribed = subscribed;
+        self.repeat_for(position);
     }
 
     /// Gives a partner until then for its next heartbeat.
@@ -194,15 +219,7 @@ impl Process {
         }
         self.next_check = Instant::NEVER;
         for position in 0..self.partners.len() {
-            let partner = &mut self.partners[position];
-            if partner.deadline <= now {
-                partner.state = std::mem::replace(&mut partner.lately, State::Absent);
-                partner.has_news = true;
-                partner.deadline = if partner.state == State::Absent {
-                    Instant::NEVER
-                } else {
-                    now + self.timeout
-                };
+            if self.partners[position].expire(now) {
                 self.spoil(position, signals);
             }
             self.next_check = self.next_check.min(self.partners[position].deadline);

@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use super::clock::{Grid, Measurement};
+use super::clock::{Grid, MAX_DRIFT, Measurement};
 use super::station::Station;
 use crate::net::{DropReason, EthernetFrame, ethernet};
 use crate::port::Frame;
 use crate::role::{CyclicContext, CyclicRole, Verdict};
-use crate::time::Instant;
+use crate::time::{Instant, nanos};
 use crate::type22::budget::Layout;
 use crate::type22::wire::{
     Carrier, Endpoint, FrameKind, HEADER_LEN, Header, MANAGER, View, Writer,
@@ -26,13 +26,45 @@ pub struct Root {
     /// By the number of devices passed: until when such a frame counts as recent.
     reached: [Instant; 256],
     measurement: Measurement,
+    /// The master clock less the local one. It stays 0 unless a device has that clock.
+    offset: i64,
+    /// The cycle whose frame last corrected it.
+    corrected_in: u32,
 }
 
 impl Root {
     pub fn new(station: Station, carrier: Carrier, layout: Layout) -> Self {
         let (grid, measurement) = Default::default();
         let reached = [Instant::default(); 256];
-        Self { station, carrier, layout, grid, sequence: 0, reached, measurement }
+        let (sequence, offset, corrected_in) = (0, 0, 0);
+        Self {
+            station,
+            carrier,
+            layout,
+            grid,
+            sequence,
+            reached,
+            measurement,
+            offset,
+            corrected_in,
+        }
+    }
+
+    fn master_time(&self, cx: &CyclicContext<'_>) -> u64 {
+        cx.read_clock().as_nanos().saturating_add_signed(self.offset)
+    }
+
+    /// Follows the device that has the master clock, at half the rate that the others can follow.
+    fn follow(&mut self, header: &Header, its_time: u64) {
+        let sequence = header.sequence.get();
+        if self.layout.has_foreign_clock
+            && std::mem::replace(&mut self.corrected_in, sequence) != sequence
+        {
+            let cycle = self.station.process.cycle;
+            let most = (nanos(cycle) / (2 * MAX_DRIFT)) as i64;
+            self.offset += (its_time.wrapping_sub(header.time.get()) as i64).clamp(-most, most);
+            self.grid.follow(self.offset.into(), cycle);
+        }
     }
 
     fn begin_cycle(&mut self, cx: &mut CyclicContext<'_>) {
@@ -48,8 +80,7 @@ impl Root {
         for (index, (kind, room)) in frames.enumerate() {
             let mut header = Header::new(kind, MANAGER);
             (header.index, header.favoured) = (index as u8, favoured);
-            (header.sequence, header.time) =
-                (self.sequence.into(), cx.read_clock().as_nanos().into());
+            (header.sequence, header.time) = (self.sequence.into(), self.master_time(cx).into());
             // Of one length all the way, so that it takes as long on its way back as out.
             let len = ethernet::HEADER_LEN + HEADER_LEN + room;
             let Some(mut frame) = cx.build(|buffer, _| {
@@ -66,6 +97,7 @@ impl Root {
             }
             cx.send_on(LINE_PORT, frame);
         }
+        self.station.post(self.sequence, cx);
     }
 
     fn read(&mut self, view: &View<'_>, cx: &mut CyclicContext<'_>) -> Verdict {
@@ -77,15 +109,16 @@ impl Root {
         if cycle * self.sequence.wrapping_sub(sequence.get()) > timeout {
             return Verdict::Drop(DropReason::Stale);
         }
-        let has_messages = self.station.process.read(view, None, cx);
+        let reading = self.station.read(view, None, cx);
         self.reached[usize::from(hops)] = cx.now + timeout;
         self.station.line.hops = self.station.line.hops.max(hops);
         if index == 0 && hops == self.station.line.hops {
-            let round_trip = cx.read_clock() - Instant::from_nanos(time.get());
+            let round_trip = Duration::from_nanos(self.master_time(cx).saturating_sub(time.get()));
             cx.stats.response_time.record(round_trip);
             self.measure(hops, round_trip);
         }
-        if has_messages { Verdict::ToControlUrgently } else { Verdict::Consumed }
+        reading.time.inspect(|time| self.follow(&view.header, *time));
+        if reading.has_messages { Verdict::ToControlUrgently } else { Verdict::Consumed }
     }
 
     fn measure(&mut self, depth: u8, round_trip: Duration) {
@@ -121,7 +154,8 @@ impl CyclicRole for Root {
 
     fn poll(&mut self, cx: &mut CyclicContext<'_>) -> Instant {
         while self.station.obey(cx).is_some() {}
-        if self.grid.begin(cx.now, self.station.process.cycle, cx.stats) && self.station.is_powered
+        if self.grid.begin(cx.now, self.station.process.cycle, cx.stats).is_some()
+            && self.station.is_powered
         {
             self.begin_cycle(cx);
         }

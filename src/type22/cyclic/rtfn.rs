@@ -1,13 +1,25 @@
 //! A station of a switched network. It publishes to each partner on a cycle of its own.
 
-use super::clock::Grid;
+use super::clock::{Grid, MasterClock, Measurement};
 use super::process::Process;
 use super::station::{Station, is_for};
 use crate::net::{DropReason, EthernetFrame};
 use crate::port::Frame;
 use crate::role::{CyclicContext, CyclicRole, Verdict};
 use crate::time::Instant;
-use crate::type22::wire::{Carrier, FrameKind, Header, Packet, State, Transmission};
+use crate::type22::wire::{Carrier, Conveyance, FrameKind, Header, MANAGER, Packet, State};
+
+/// Round trips to the manager before its clock is believed.
+const ENOUGH_SAMPLES: u8 = 8;
+
+/// What a frame carries.
+#[derive(Clone, Copy)]
+enum Load {
+    /// All that is due in this cycle.
+    Cycle { heartbeat: bool },
+    /// The heartbeat, and this producer's PDO.
+    Event(usize),
+}
 
 pub struct Rtfn {
     station: Station,
@@ -16,35 +28,66 @@ pub struct Rtfn {
     has_second_port: bool,
     grid: Grid,
     sequence: u32,
-    /// By partner: an event may still add a frame to this cycle.
-    may_send_event: Vec<bool>,
+    clock: MasterClock,
 }
 
 impl Rtfn {
     pub fn new(station: Station, carrier: Carrier, ports: usize) -> Self {
-        let may_send_event = vec![false; station.process.partners.len().max(1)];
-        let (grid, has_second_port) = (Grid::default(), ports > 1);
-        Self { station, carrier, has_second_port, grid, sequence: 0, may_send_event }
+        let (grid, clock) = Default::default();
+        Self { station, carrier, has_second_port: ports > 1, grid, sequence: 0, clock }
     }
 
-    fn publish(&mut self, partner: usize, events_only: bool, cx: &mut CyclicContext<'_>) {
-        let Process { address, state, partners, producers, .. } = &mut *self.station.process;
-        let Some((_, to)) = partners[partner].session else { return };
+    fn begin_cycle(&mut self, cycle: u32, cx: &mut CyclicContext<'_>) {
+        let Process { heartbeat, producers, partners, .. } = &mut *self.station.process;
+        let heartbeat = heartbeat.conveyance == Conveyance::Cyclic && heartbeat.is_due(cycle);
+        for producer in producers {
+            producer.may_send_event = producer.pdo.schedule.conveyance == Conveyance::Cyclic;
+            if producer.may_send_event {
+                producer.advance(cycle, &cx.signals);
+            }
+        }
+        for partner in 0..partners.len() {
+            self.publish(partner, Load::Cycle { heartbeat }, cx);
+        }
+        self.station.post(cycle, cx);
+        self.station.outbox.release(cx);
+    }
+
+    fn publish(&mut self, position: usize, load: Load, cx: &mut CyclicContext<'_>) {
+        let process = &*self.station.process;
+        let partner = &process.partners[position];
+        let Some((_, to)) = partner.session else { return };
+        let (heartbeat, producers) = match load {
+            Load::Cycle { heartbeat } => (heartbeat, process.producers_for(position)),
+            Load::Event(producer) => {
+                (process.heartbeat.conveyance == Conveyance::Cyclic, producer..producer + 1)
+            }
+        };
+        let heartbeat = heartbeat && partner.subscribed.heartbeat;
+        let producers = process.producers[producers].iter().filter(|it| {
+            it.is_due
+                && it.pdo.schedule.conveyance == Conveyance::Cyclic
+                && it.serves(position, partner)
+        });
+        let follows_its_clock = partner.address == MANAGER && process.ticks.is_some();
+        let carries_pdos = producers.clone().next().is_some();
+        if !carries_pdos && (matches!(load, Load::Event(_)) || !(heartbeat || follows_its_clock)) {
+            return;
+        }
+
         self.sequence = self.sequence.wrapping_add(1);
-        let mut header = Header::new(FrameKind::Network, *address);
+        let mut header = Header::new(FrameKind::Network, process.address);
         header.sequence = self.sequence.into();
-        let first = producers.partition_point(|it| it.pdo.partner < partner);
-        let its_own = producers[first..].iter_mut().take_while(|it| it.pdo.partner == partner);
+        if process.address == MANAGER || follows_its_clock {
+            header.time = cx.read_clock().as_nanos().into();
+        }
         let frame = cx.build(|buffer, signals| {
             self.carrier.write(buffer, to, header, |writer| {
-                writer.heartbeat(*address, *state);
-                for producer in its_own {
-                    if events_only {
-                        producer.write_event(writer, signals);
-                    } else {
-                        producer.write(writer, signals);
-                    }
+                if heartbeat {
+                    writer.heartbeat(process.address, process.state);
                 }
+                producers.for_each(|producer| producer.append(writer, signals));
+                partner.lead.inspect(|lead| writer.time(header.time.get().wrapping_add(*lead)));
             })
         });
         if let Some(frame) = frame {
@@ -55,13 +98,11 @@ impl Rtfn {
     fn publish_events(&mut self, cx: &mut CyclicContext<'_>) {
         for position in 0..self.station.process.producers.len() {
             let producer = &mut self.station.process.producers[position];
-            let partner = producer.pdo.partner;
-            if producer.pdo.transmission == Transmission::Event
-                && self.may_send_event[partner]
-                && producer.has_event(&cx.signals)
-            {
-                self.may_send_event[partner] = false;
-                self.publish(partner, true, cx);
+            if producer.may_send_event && producer.take_event(&cx.signals) {
+                (producer.may_send_event, producer.is_due) = (false, true);
+                for partner in self.station.process.partners_for(position) {
+                    self.publish(partner, Load::Event(position), cx);
+                }
             }
         }
     }
@@ -71,26 +112,50 @@ impl Rtfn {
         frame: &EthernetFrame<'_>,
         cx: &mut CyclicContext<'_>,
     ) -> Result<Verdict, DropReason> {
-        let Some((from, view)) = self.carrier.open(frame, 0)? else {
+        let opened = self.carrier.open(frame, 0);
+        self.station.count(&opened);
+        let Some((from, view)) = opened? else {
             // The IP stack answers ARP and ping.
             return self.carrier.udp.map(|_| Verdict::ToControl).ok_or(DropReason::Unsupported);
         };
         if view.kind != FrameKind::Network {
             return Err(DropReason::Unexpected);
         }
-        let process = &mut self.station.process;
+        let process = &self.station.process;
         if let Some(Ok(Packet::Segment { source, destination, .. })) = view.packets().next() {
             let is_ours = is_for(process.address, source, destination);
             return is_ours.then_some(Verdict::ToControlUrgently).ok_or(DropReason::NotForUs);
         }
         let sender = process.partners.iter().position(|it| it.address == view.header.source);
-        let (_, known) =
-            sender.and_then(|it| process.partners[it].session).ok_or(DropReason::Unexpected)?;
-        if (from.mac, from.ip) != (known.mac, known.ip) {
+        let sender = sender.ok_or(DropReason::Unexpected)?;
+        let (_, known) = process.partners[sender].session.ok_or(DropReason::Unexpected)?;
+        if !from.is_station_of(&known) {
             return Err(DropReason::WrongSource);
         }
-        process.read(&view, sender, cx);
+        let echo = self.station.read(&view, Some(sender), cx).time;
+        if view.header.time.get() != 0 {
+            self.compare_clocks(sender, view.header.time.get(), echo, cx.read_clock());
+        }
         Ok(Verdict::Consumed)
+    }
+
+    /// The manager gives a device its own time back, advanced by as long as it held it. What is
+    /// missing then is the round trip.
+    fn compare_clocks(&mut self, sender: usize, sent: u64, echo: Option<u64>, arrival: Instant) {
+        let (process, line) = (&mut *self.station.process, &mut self.station.line);
+        if process.address == MANAGER {
+            process.partners[sender].lead = Some(sent.wrapping_sub(arrival.as_nanos()));
+        } else if process.partners[sender].address == MANAGER && process.ticks.is_some() {
+            if let Some(echo) = echo.map(Instant::from_nanos).filter(|echo| *echo <= arrival) {
+                let measurement = &mut line.measurement;
+                measurement.add(arrival - echo);
+                measurement.samples = measurement.samples.min(ENOUGH_SAMPLES);
+                self.clock.delay =
+                    (measurement.samples == ENOUGH_SAMPLES).then_some(measurement.shortest / 2);
+            }
+            self.clock.observe(sent, arrival);
+            line.is_synchronised = self.clock.offset().is_some();
+        }
     }
 }
 
@@ -125,18 +190,22 @@ impl CyclicRole for Rtfn {
 
     fn poll(&mut self, cx: &mut CyclicContext<'_>) -> Instant {
         while self.station.obey(cx).is_some() {}
-        let deadline = self.station.supervise(cx);
+        let line = &mut self.station.line;
+        if self.station.process.ticks.is_none() && line.measurement.samples > 0 {
+            (self.clock, line.measurement, line.is_synchronised) =
+                (MasterClock::default(), Measurement::default(), false);
+        }
+        let next_tick = self.clock.drive(&mut self.station.process, cx);
+        let deadline = self.station.supervise(cx).min(next_tick);
         if !self.station.is_powered || self.station.process.state == State::Unconfigured {
             self.grid = Grid::default();
             return deadline;
         }
-        if self.grid.begin(cx.now, self.station.process.cycle, cx.stats) {
-            self.may_send_event.fill(true);
-            for partner in 0..self.station.process.partners.len() {
-                self.publish(partner, false, cx);
-            }
-        } else {
-            self.publish_events(cx);
+        let cycle = self.station.process.cycle;
+        self.grid.follow(self.clock.offset().unwrap_or(0), cycle);
+        match self.grid.begin(cx.now, cycle, cx.stats) {
+            Some(number) => self.begin_cycle(number, cx),
+            None => self.publish_events(cx),
         }
         deadline.min(self.grid.next())
     }

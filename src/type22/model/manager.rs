@@ -8,9 +8,9 @@ use crate::service::{Address, Endpoint, Offer, Offers, ParameterType};
 use crate::settings::{Problems, Refusal, Span};
 use crate::signal::{Block, ByteOrder, Direction, Origin, Signal};
 use crate::type22::budget::{self, Layout};
-use crate::type22::control::{DeviceSettings, Manager};
+use crate::type22::control::Manager;
 use crate::type22::cyclic::{self, Root, Rtfn};
-use crate::type22::network::{Medium, Network, STATUS_BLOCK};
+use crate::type22::network::{Medium, Network};
 use crate::type22::signals::{self, Viewpoint};
 
 const GATEWAY: Viewpoint = Viewpoint { inputs: Direction::Incoming, is_node: true };
@@ -50,6 +50,9 @@ impl NetworkDraft for ManagerDraft {
         data_type: ParameterType,
         _: bool,
     ) -> Result<Endpoint, Refusal> {
+        if let Some(register) = super::reach_phy(name, data_type, self.network.ports) {
+            return register;
+        }
         let (position, member) = signals::find_node(&self.network.nodes, name)?;
         let node = &mut self.network.nodes[position];
         let named = node.objects().find(|object| object.name.as_deref() == Some(member));
@@ -98,30 +101,13 @@ impl NetworkModel for ManagerModel {
 
     /// The devices form a line. Those of a switched network pass frames on as switches do.
     fn peers(&self) -> Vec<Peer> {
-        let Network { medium, ports, nodes, .. } = &*self.network;
+        let Network { ports, nodes, .. } = &*self.network;
         let link = |position: usize| if position == 0 { 0 } else { ports + position };
         let mut peers = Vec::new();
         for (position, node) in nodes.iter().enumerate() {
             let links: Vec<usize> = (position..nodes.len()).take(2).map(link).collect();
-            let mut node = node.clone();
-            node.number_blocks(STATUS_BLOCK);
-            // They start blank, so that the manager's start-up values show.
-            node.parameters.iter_mut().for_each(|(_, it)| it.default = it.object_type.blank());
-            let name = node.name.clone();
-            let settings = DeviceSettings {
-                medium: medium.at(node.ip),
-                ports: links.len(),
-                node,
-                offered: Vec::new(),
-                peer: name.clone(),
-                is_simulated: true,
-            };
-            let model = Box::new(DeviceModel::new(settings, self.network.cycle));
-            peers.push(Peer {
-                suffix: (nodes.len() > 1).then_some(name),
-                links,
-                ..Peer::field_devices(model)
-            });
+            let peer = DeviceModel::simulate(node, &self.network, links);
+            peers.push(Peer { suffix: peer.suffix.filter(|_| nodes.len() > 1), ..peer });
         }
         peers
     }

@@ -1,13 +1,16 @@
 //! Reads the four roles' parts of the configuration.
 
+mod links;
 mod objects;
+mod timing;
 
 use std::time::Duration;
 
+use self::objects::Sources;
 use super::budget;
 use super::model::{DeviceDraft, ManagerDraft, OWN_NAME};
 use super::network::{IDENTITY_KEYS, Medium, Network, Node, STATUS_BLOCK};
-use super::wire::{LAST_DEVICE, Transmission};
+use super::wire::{LAST_DEVICE, MANAGER};
 use crate::net::ip::IpSettings;
 use crate::role::NetworkDraft;
 use crate::settings::{Item, Section};
@@ -70,7 +73,7 @@ fn read_ip(item: &Item<'_>) -> Option<IpSettings> {
 
 fn read_device(section: &Section<'_>, medium: Medium, ports: usize, id: Option<Item<'_>>) -> Draft {
     let id = id.and_then(|item| item.integer(1..=LAST_DEVICE));
-    let mut node = read_node(OWN_NAME, id, section, objects::Owner::Gateway);
+    let (mut node, _) = read_node(OWN_NAME, id, section, objects::Owner::Gateway);
     if let Medium::Udp { ip, .. } = medium {
         node.ip = Some(ip);
     }
@@ -78,33 +81,32 @@ fn read_device(section: &Section<'_>, medium: Medium, ports: usize, id: Option<I
     Some(Box::new(DeviceDraft::new(medium, ports, node)))
 }
 
-fn read_node(name: &str, id: Option<u8>, section: &Section<'_>, owner: objects::Owner) -> Node {
-    let mut node = Node {
-        name: name.to_owned(),
-        id: id.unwrap_or(0),
-        identity: IDENTITY_KEYS.map(|key| section.optional(key)?.integer(0..=u32::MAX)),
-        optional: false,
-        transmission: Transmission::Cyclic,
-        ip: None,
-        inputs: Vec::new(),
-        outputs: Vec::new(),
-        parameters: Vec::new(),
-        store: Default::default(),
-    };
-    objects::read(section, &mut node, owner);
-    node
+fn read_node<'a>(
+    name: &str,
+    id: Option<u8>,
+    section: &Section<'a>,
+    owner: objects::Owner,
+) -> (Node, Sources<'a>) {
+    let mut node = Node::new(name, id.unwrap_or(0));
+    node.identity = IDENTITY_KEYS.map(|key| section.optional(key)?.integer(0..=u32::MAX));
+    let sources = objects::read(section, &mut node, owner);
+    (node, sources)
 }
 
 fn read_manager(section: &Section<'_>, medium: Medium, ports: usize) -> Draft {
     let errors_before = section.problems().error_count();
     let cycle = section.optional("cycle");
     let losses = section.optional("tolerated_losses").and_then(|item| item.integer(0..=1000));
+    let length = cycle.as_ref().and_then(read_cycle).unwrap_or(DEFAULT_CYCLE);
+    let nodes = read_nodes(section, medium, length);
     let network = Network {
         medium,
         ports,
-        cycle: cycle.as_ref().and_then(read_cycle).unwrap_or(DEFAULT_CYCLE),
+        cycle: length,
         tolerated_losses: losses.unwrap_or(DEFAULT_TOLERATED_LOSSES),
-        nodes: read_nodes(section, medium),
+        trigger: timing::read_trigger(section, medium).unwrap_or(medium.usual_trigger()),
+        master_clock: timing::read_master_clock(section, medium, &nodes).unwrap_or(MANAGER),
+        nodes,
         store: Default::default(),
     };
     let limit = match section.optional("background_limit").and_then(|item| item.as_value()) {
@@ -131,7 +133,7 @@ fn read_cycle(item: &Item<'_>) -> Option<Duration> {
     }
 }
 
-fn read_nodes(network: &Section<'_>, medium: Medium) -> Vec<Node> {
+fn read_nodes(network: &Section<'_>, medium: Medium, cycle: Duration) -> Vec<Node> {
     let item = network.required("nodes", "{ drive = { id = 1 } }");
     let Some(table) = item.and_then(|item| item.section()) else { return Vec::new() };
     let (entries, most) = (table.entries(), usize::from(LAST_DEVICE));
@@ -139,14 +141,18 @@ fn read_nodes(network: &Section<'_>, medium: Medium) -> Vec<Node> {
         let cause = format!("a network has 1 to {most} nodes, and this has {}", entries.len());
         network.problems().error(table.span(), cause, "list each as `nodes.drive = { id = 1 }`");
     }
-    let (mut nodes, mut last_block) = (Vec::new(), STATUS_BLOCK);
+    let (mut nodes, mut links) = (Vec::new(), Vec::new());
     for entry in entries.iter().take(most) {
         if let (Some(name), Some(section)) = (entry.key_as_name(), entry.section()) {
-            let mut node = read_managed_node(name, &section, medium, &nodes);
-            last_block = node.number_blocks(last_block);
+            let (mut node, sources) = read_managed_node(name, &section, medium, &nodes);
+            timing::read_node(&section, cycle, &mut node);
+            links.push(links::Named { sources, watches: section.optional("watches") });
+            section.reject_unknown_keys();
             nodes.push(node);
         }
     }
+    links::resolve(&links, &mut nodes);
+    let last_block = nodes.iter_mut().fold(STATUS_BLOCK, |last, node| node.number_blocks(last));
     if usize::from(last_block.0) > MAX_OBJECTS {
         let cause = format!("a network maps at most {MAX_OBJECTS} objects");
         network.problems().error(table.span(), cause, "map only the objects that routes use");
@@ -154,7 +160,12 @@ fn read_nodes(network: &Section<'_>, medium: Medium) -> Vec<Node> {
     nodes
 }
 
-fn read_managed_node(name: &str, section: &Section<'_>, medium: Medium, others: &[Node]) -> Node {
+fn read_managed_node<'a>(
+    name: &str,
+    section: &Section<'a>,
+    medium: Medium,
+    others: &[Node],
+) -> (Node, Sources<'a>) {
     let id = section.required("id", "1").and_then(|item| {
         let id = item.integer(1..=LAST_DEVICE)?;
         let Some(other) = others.iter().find(|other| other.id == id) else { return Some(id) };
@@ -163,15 +174,15 @@ fn read_managed_node(name: &str, section: &Section<'_>, medium: Medium, others: 
             "give each node its own",
         )
     });
-    let mut node = read_node(name, id, section, objects::Owner::Node);
+    let (mut node, sources) = read_node(name, id, section, objects::Owner::Node);
     node.optional = section.optional("optional").and_then(|item| item.boolean()).unwrap_or(false);
-    node.transmission = read_transmission(section, medium).unwrap_or(Transmission::Cyclic);
     let ip = match medium {
         Medium::Line => section.optional("ip"),
         Medium::Udp { .. } => section.required("ip", "\"192.168.22.2/24\""),
         Medium::Ethernet => None,
     };
-    node.ip = ip.and_then(|item| {
+    node.uses_dhcp = medium == Medium::Line && ip.as_ref().and_then(Item::as_text) == Some("dhcp");
+    node.ip = ip.filter(|_| !node.uses_dhcp).and_then(|item| {
         let ip = read_ip(&item)?;
         let own = if let Medium::Udp { ip, .. } = medium { Some(ip) } else { None };
         let mut taken = others.iter().filter_map(|other| other.ip).chain(own);
@@ -180,22 +191,5 @@ fn read_managed_node(name: &str, section: &Section<'_>, medium: Medium, others: 
         }
         Some(ip)
     });
-    section.reject_unknown_keys();
-    node
-}
-
-fn read_transmission(section: &Section<'_>, medium: Medium) -> Option<Transmission> {
-    let item = section.optional("transmission")?;
-    let choices = [
-        ("cyclic", Transmission::Cyclic),
-        ("synchronised", Transmission::Synchronised),
-        ("event", Transmission::Event),
-    ];
-    match item.choice(&choices)? {
-        Transmission::Synchronised if medium != Medium::Line => item.reject(
-            "a switched network has no common clock",
-            "use \"cyclic\", or put the node on the line of a root device",
-        ),
-        transmission => Some(transmission),
-    }
+    (node, sources)
 }

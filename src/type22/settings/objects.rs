@@ -19,10 +19,17 @@ pub enum Owner {
     Node,
 }
 
-pub fn read(section: &Section<'_>, node: &mut Node, owner: Owner) {
+/// The outputs that have a `from`, each with it.
+pub type Sources<'a> = Vec<(ObjectAddress, Item<'a>)>;
+
+pub fn read<'a>(section: &Section<'a>, node: &mut Node, owner: Owner) -> Sources<'a> {
+    let mut sources = Vec::new();
     for key in ["inputs", "outputs"] {
         for entry in entries(section, key, MAX_MAPPED_OBJECTS) {
+            let may_have_source = (key, owner) == ("outputs", Owner::Node);
+            let source = may_have_source.then(|| entry.optional("from")).flatten();
             let object = read_object(&entry, node);
+            sources.extend(object.as_ref().map(|it| it.address).zip(source));
             if key == "inputs" { &mut node.inputs } else { &mut node.outputs }.extend(object);
         }
         let len = values_len(if key == "inputs" { &node.inputs } else { &node.outputs });
@@ -40,6 +47,7 @@ pub fn read(section: &Section<'_>, node: &mut Node, owner: Owner) {
         entry.reject_unknown_keys();
         node.parameters.extend(address.zip(variable));
     }
+    sources
 }
 
 fn entries<'a>(section: &Section<'a>, key: &'static str, most: usize) -> Vec<Section<'a>> {

@@ -25,7 +25,13 @@ pub struct Endpoint {
 }
 
 impl Endpoint {
+    /// In place of a port, until a frame of that station has shown which it is.
+    pub const EITHER_PORT: usize = usize::MAX;
     pub const EVERYONE: Self = Self { mac: BROADCAST, ip: Ipv4Addr::BROADCAST, port: 0 };
+
+    pub fn is_station_of(&self, other: &Self) -> bool {
+        (self.mac, self.ip) == (other.mac, other.ip)
+    }
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -13,10 +13,12 @@ const RETURNING: u8 = 1;
 const PDO: u8 = 1;
 const HEARTBEAT: u8 = 2;
 const SEGMENT: u8 = 3;
+const TIME: u8 = 4;
 
 pub const HEADER_LEN: usize = size_of::<Header>();
 pub const PACKET_HEAD_LEN: usize = 5;
 pub const HEARTBEAT_LEN: usize = PACKET_HEAD_LEN + 1;
+pub const TIME_LEN: usize = PACKET_HEAD_LEN + size_of::<u64>();
 
 /// A PDO's values are followed by one validity bit for each.
 pub fn marks_len(objects: usize) -> usize {
@@ -48,7 +50,7 @@ pub struct Header {
     reserved: u8,
     used: U16,
     pub sequence: U32,
-    /// The master clock when the frame left, in nanoseconds.
+    /// When the frame left, in nanoseconds: on the master clock, or on an RTFN device's own.
     pub time: U64,
 }
 
@@ -69,9 +71,24 @@ impl Header {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Packet<'a> {
-    Pdo { id: u16, body: &'a [u8] },
-    Heartbeat { address: u8, state: State },
-    Segment { source: u8, destination: u8, body: &'a [u8] },
+    Pdo {
+        id: u16,
+        body: &'a [u8],
+    },
+    Heartbeat {
+        address: u8,
+        state: State,
+    },
+    Segment {
+        source: u8,
+        destination: u8,
+        body: &'a [u8],
+    },
+    /// On a line, the word of a device that has the master clock. In RTFN, a device's own clock
+    /// as it comes back.
+    Time {
+        nanos: u64,
+    },
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -117,6 +134,10 @@ fn take_packet<'a>(bytes: &mut &'a [u8]) -> Result<Packet<'a>, DropReason> {
         },
         (HEARTBEAT, _) => Err(DropReason::Malformed),
         (SEGMENT, _) => Ok(Packet::Segment { source: *low, destination: *high, body }),
+        (TIME, _) => match body.try_into() {
+            Ok(octets) => Ok(Packet::Time { nanos: u64::from_le_bytes(octets) }),
+            Err(_) => Err(DropReason::Malformed),
+        },
         _ => Err(DropReason::Unsupported),
     }
 }
@@ -161,6 +182,12 @@ impl<'a> Writer<'a> {
     pub fn heartbeat(&mut self, address: u8, state: State) {
         if let Some(body) = self.append(HEARTBEAT, [address, 0], 1) {
             body[0] = state as u8;
+        }
+    }
+
+    pub fn time(&mut self, nanos: u64) {
+        if let Some(body) = self.append(TIME, [0; 2], size_of::<u64>()) {
+            body.copy_from_slice(&nanos.to_le_bytes());
         }
     }
 

@@ -55,6 +55,17 @@ impl Coded for Vec<u8> {
     }
 }
 
+/// It takes the rest of the message.
+impl Coded for Vec<u16> {
+    fn put(&self, out: &mut Vec<u8>) {
+        self.iter().for_each(|number| number.put(out));
+    }
+
+    fn take(bytes: &mut &[u8]) -> Result<Self, DropReason> {
+        (0..bytes.len() / 2).map(|_| u16::take(bytes)).collect()
+    }
+}
+
 impl Coded for [u32; 5] {
     fn put(&self, out: &mut Vec<u8>) {
         self.iter().for_each(|number| number.put(out));
@@ -163,6 +174,40 @@ record! {
 }
 
 record! {
+    /// The rest of a line's configuration. An address of zeros names nobody.
+    #[derive(Copy, Default)]
+    Place {
+        predecessor: MacAddress,
+        successor: MacAddress,
+        alternative: MacAddress,
+        /// The address of the station that has it.
+        master_clock: u8,
+    }
+}
+
+record! {
+    /// It opens a session with another device.
+    Introduction {
+        address: u8,
+        mac: MacAddress,
+        ip: Ipv4Addr,
+        session: u16,
+        /// Of its heartbeat.
+        timeout_micros: u32,
+    }
+}
+
+record! {
+    /// All that one device wants of another.
+    #[derive(Default)]
+    Subscription {
+        heartbeat: u8,
+        emergencies: u8,
+        packet_ids: Vec<u16>,
+    }
+}
+
+record! {
     Emergency {
         code: u16,
         /// The error register as it now is.
@@ -227,9 +272,20 @@ choice! {
         0x0B StartSync { id: u16 },
         /// A cycle of 0 says that there is no such sync ID.
         0x0C SyncStarted { id: u16, start: u64, cycle_micros: u32 },
+        0x0D Place { place: Place },
+        /// `refused` has the bits of [`super::PARAMETERS`].
+        0x0E Placed { refused: u8 },
+        0x0F NotConfigured { session: u16, refused: u8 },
         0x10 Sdo { job: u16, sdo: Sdo },
+        /// A device asks its manager for an introduction.
+        0x11 Meet { address: u8 },
+        0x12 Introduce { introduction: Introduction },
+        0x13 Part { address: u8 },
+        0x14 Subscribe { subscription: Subscription },
         0x20 Emergency { emergency: Emergency },
         0x30 Tunnel { frame: Vec<u8> },
+        0x40 Pdo { id: u16, body: Vec<u8> },
+        0x41 Heartbeat { state: State },
     }
 }
 

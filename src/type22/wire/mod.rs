@@ -7,9 +7,12 @@ mod segment;
 
 pub use carrier::{Carrier, ETHERTYPE, Endpoint};
 pub use frame::{
-    FrameKind, HEADER_LEN, HEARTBEAT_LEN, Header, PACKET_HEAD_LEN, Packet, View, Writer, marks_len,
+    FrameKind, HEADER_LEN, HEARTBEAT_LEN, Header, PACKET_HEAD_LEN, Packet, TIME_LEN, View, Writer,
+    marks_len,
 };
-pub use message::{Configuration, Emergency, Identity, Message, Sdo};
+pub use message::{
+    Configuration, Emergency, Identity, Introduction, Message, Place, Sdo, Subscription,
+};
 pub use segment::{Lane, Part, SEGMENT_OVERHEAD, Segment};
 
 pub const VERSION: u8 = 1;
@@ -91,4 +94,37 @@ codes! {
         Synchronised = 2,
         Event = 3,
     }
+}
+
+codes! {
+    /// The channel that carries a PDO or a heartbeat (6.1.1.1.8.2).
+    Conveyance {
+        Cyclic = 1,
+        Messages = 2,
+    }
+}
+
+codes! {
+    /// When a message leaves, which makes a confirmed relationship PTPNSC or PTPUTC (6.2).
+    Trigger {
+        Scheduled = 1,
+        Immediate = 2,
+    }
+}
+
+/// The parameters of the configuration that a device can refuse, by their bits in its summary.
+pub const PARAMETERS: [&str; 8] = [
+    "address",
+    "segment size",
+    "room in the frame",
+    "cycle or timeout",
+    "predecessor",
+    "successor",
+    "alternative successor",
+    "master clock",
+];
+
+/// The summary of the parameters from `first` on, given whether each is sound.
+pub fn summary(first: usize, sound: [bool; 4]) -> u8 {
+    (first..).zip(sound).map(|(bit, is_sound)| u8::from(!is_sound) << bit).sum()
 }

@@ -1,30 +1,24 @@
 //! A device's side of the management services (6.1.3), and the states that they lead through.
 
-use std::num::NonZeroU64;
 use std::time::Duration;
 
 use super::Device;
+use super::pdos::SHORTEST_CYCLE_MICROS;
+use super::sibling::Sibling;
 use super::storage::EVERYTHING;
 use crate::dictionary::AbortCode;
-use crate::net::DropReason;
-use crate::net::ip::{IpSettings, IpStack};
+use crate::net::{DropReason, MacAddress};
 use crate::role::ControlContext;
-use crate::signal::Direction;
 use crate::time::nanos;
 use crate::type22::control::channel::Terms;
-use crate::type22::control::mapping;
 use crate::type22::control::session::Session;
-use crate::type22::cyclic::{Command, Partner, Pdo, Process, Ticks};
+use crate::type22::cyclic::{Command, Partner, Process};
 use crate::type22::network::Medium;
-use crate::type22::objects::{self, COMMUNICATION_AREA, PdoObjects};
+use crate::type22::objects::{self, COMMUNICATION_AREA};
 use crate::type22::wire::{
     Configuration, Endpoint, HEARTBEAT_LEN, Identity, LAST_DEVICE, MANAGER, MAX_ROOM,
-    MIN_SEGMENT_SIZE, Message, Order, SEGMENT_OVERHEAD, State, Transmission,
+    MIN_SEGMENT_SIZE, Message, Order, Place, SEGMENT_OVERHEAD, State, summary,
 };
-
-const SHORTEST_CYCLE_MICROS: u32 = 100;
-/// The stack of the tunnel answers only ARP and ping.
-const DISCARD_PORT: u16 = 9;
 
 impl Device {
     pub(super) fn take_datagram(
@@ -58,16 +52,44 @@ impl Device {
             }
             Message::Configure { .. } if is_stranger => return Err(DropReason::WrongSource),
             Message::Configure { configuration } => {
-                let session = configuration.session;
-                if self.configuration.as_ref() != Some(&configuration) {
-                    self.configure(configuration, from, cx)?;
+                let (session, refused) = (configuration.session, self.judge(&configuration));
+                if refused != 0 {
+                    cx.count_drop(DropReason::Malformed);
+                    Message::NotConfigured { session, refused }
+                } else {
+                    if self.configuration.as_ref() != Some(&configuration) {
+                        self.configure(configuration, from, cx)?;
+                    }
+                    Message::Configured { session }
                 }
-                Message::Configured { session }
             }
             _ => return Err(DropReason::Unexpected),
         };
         self.post.send_datagram([self.address(), MANAGER], from, &answer, cx);
         Ok(())
+    }
+
+    /// Gives the bits of the parameters that are not sound.
+    fn judge(&self, given: &Configuration) -> u8 {
+        let sound = [
+            (1..=LAST_DEVICE).contains(&given.address)
+                && [0, given.address].contains(&self.settings.node.id),
+            (MIN_SEGMENT_SIZE..=MAX_ROOM - SEGMENT_OVERHEAD).contains(&given.segment_size.into()),
+            (HEARTBEAT_LEN..=MAX_ROOM).contains(&given.room.into()),
+            (SHORTEST_CYCLE_MICROS..given.timeout_micros).contains(&given.cycle_micros),
+        ];
+        summary(0, sound)
+    }
+
+    fn take_place(&mut self, place: Place) {
+        let is_neighbour = |mac: MacAddress| !mac.is_multicast() && mac != self.post.carrier.mac;
+        let [a, b, c] = [place.predecessor, place.successor, place.alternative].map(is_neighbour);
+        let refused = summary(4, [a, b, c, place.master_clock <= LAST_DEVICE]);
+        if refused == 0 {
+            self.place = place;
+            self.command(Command::Place(place));
+        }
+        self.tell(&Message::Placed { refused });
     }
 
     fn configure(
@@ -76,40 +98,29 @@ impl Device {
         from: Endpoint,
         cx: &mut ControlContext<'_>,
     ) -> Result<(), DropReason> {
-        let (own_id, segment_size) = (self.settings.node.id, usize::from(given.segment_size));
-        let is_sound = (1..=LAST_DEVICE).contains(&given.address)
-            && (own_id == 0 || own_id == given.address)
-            && (MIN_SEGMENT_SIZE..=MAX_ROOM - SEGMENT_OVERHEAD).contains(&segment_size)
-            && (HEARTBEAT_LEN..=MAX_ROOM).contains(&given.room.into())
-            && (SHORTEST_CYCLE_MICROS..given.timeout_micros).contains(&given.cycle_micros);
-        if !is_sound {
-            return Err(DropReason::Malformed);
-        }
         self.lose_manager("the manager has configured this device anew", cx);
-        let retry = self.post.retry(Duration::from_micros(given.cycle_micros.into()));
         let terms = Terms {
             own: given.address,
             peer: MANAGER,
             session: given.session,
-            segment_size,
-            retry,
+            segment_size: given.segment_size.into(),
+            // Each turn sets it, as an object can change it.
+            retry: Duration::ZERO,
         };
-        let mut session = Session::new(from, terms, &self.memory);
-        if self.settings.medium == Medium::Line {
-            self.ip = IpSettings::new(given.ip, given.prefix_len, None).ok().map(|ip| {
-                let mut stack = IpStack::new(self.post.carrier.mac, DISCARD_PORT);
-                stack.configure(Some(ip), &mut |announcement| session.tunnel(announcement, cx));
-                stack
-            });
-        }
+        let session = Session::new(from, terms, &self.memory);
         self.storage.reset(&COMMUNICATION_AREA, &mut self.dictionary);
         self.errors.start_over();
         (self.session, self.configuration) = (Some(session), Some(given));
+        self.activate_ip();
         self.enter(State::PreOperational).map_err(|_| DropReason::Malformed)
     }
 
     /// Takes a management message of the session.
-    pub(super) fn manage(&mut self, message: Message) -> Result<(), DropReason> {
+    pub(super) fn manage(
+        &mut self,
+        message: Message,
+        cx: &mut ControlContext<'_>,
+    ) -> Result<(), DropReason> {
         match message {
             Message::StartDelayMeasurement { repeats, depth } => {
                 self.line.measurement = Default::default();
@@ -129,13 +140,19 @@ impl Device {
                 self.tell(&Message::StartSync { id: self.number(objects::SYNC_ID) as u16 });
             }
             Message::Manage { order } => self.carry_out(order),
+            Message::Place { place } if self.settings.medium == Medium::Line => {
+                self.take_place(place)
+            }
+            Message::Introduce { introduction } => self.introduce(introduction, cx)?,
+            Message::Part { address } => self.part(address, cx),
             Message::SyncStarted { start, cycle_micros, .. } if self.awaits_sync => {
-                let period = NonZeroU64::new(u64::from(cycle_micros) * 1000);
-                let is_usable = cycle_micros >= SHORTEST_CYCLE_MICROS && self.delay.is_some();
-                self.ticks = period.filter(|_| is_usable).map(|period| Ticks { start, period });
+                self.ticks = self.ticks_of(start, cycle_micros);
                 self.carry_out(Order::Start);
             }
-            _ => return Err(DropReason::Unexpected),
+            other => {
+                let session = self.session.as_ref().ok_or(DropReason::Unexpected)?.id();
+                self.post.deliver(&other, 0, session, cx)?
+            }
         }
         Ok(())
     }
@@ -148,6 +165,9 @@ impl Device {
             }
             _ => {}
         }
+        if matches!(order, Order::ResetDevice | Order::ResetCommunication) {
+            self.activate_ip();
+        }
         let outcome = self.enter(match order {
             Order::Start => State::Operational,
             Order::Stop => State::Stopped,
@@ -159,16 +179,6 @@ impl Device {
         });
     }
 
-    fn pdos_in_use(&self) -> impl Iterator<Item = PdoObjects> {
-        PdoObjects::all()
-            .filter(|it| self.number(it.packet_id()) != 0 && self.number(it.count()) != 0)
-    }
-
-    fn needs_sync(&self) -> bool {
-        let synchronised = Transmission::Synchronised as u64;
-        self.pdos_in_use().any(|pdo| self.number(pdo.transmission()) == synchronised)
-    }
-
     /// Any state but the operational one also stops the sync signal (6.1.3.3.12).
     pub(super) fn enter(&mut self, state: State) -> Result<(), AbortCode> {
         let (Some(session), Some(given)) = (&self.session, &self.configuration) else {
@@ -177,43 +187,17 @@ impl Device {
         let [cycle, timeout] =
             [given.cycle_micros, given.timeout_micros].map(|it| Duration::from_micros(it.into()));
         let mut process = Process::new(given.address, state, cycle, timeout);
-        process.frame = given.frame;
-        process.partners.push(Partner::new(MANAGER, false, Some((session.id(), session.endpoint))));
-        self.awaits_sync = false;
+        let manager = Partner::new(MANAGER, Some((session.id(), session.endpoint)), timeout);
+        let room = given.room.into();
+        (process.frame, self.awaits_sync) = (given.frame, false);
+        self.siblings.iter_mut().for_each(Sibling::forget_wishes);
         if state == State::Operational {
-            self.add_pdos(&mut process, given.room.into())?;
+            self.add_pdos(&mut process, room)?;
         }
+        process.partners.push(manager);
+        process.partners.extend(self.siblings.iter().map(|sibling| self.partner(sibling)));
         (self.state, self.ticks, self.is_online) = (state, process.ticks, false);
         self.command(Command::Run(Box::new(process)));
         Ok(())
-    }
-
-    fn add_pdos(&self, process: &mut Process, room: usize) -> Result<(), AbortCode> {
-        if self.needs_sync() {
-            process.ticks = Some(self.ticks.ok_or(AbortCode::CONFLICT)?);
-        }
-        let (losses, mut used) = (self.number(objects::TOLERATED_LOSSES) as u16, HEARTBEAT_LEN);
-        for objects in self.pdos_in_use() {
-            let entries =
-                (0..self.number(objects.count()) as usize).map(|n| self.number(objects.entry(n)));
-            let mapped: Result<Vec<_>, _> =
-                entries.map(|it| self.mapped(it, objects.direction)).collect();
-            let transmission = Transmission::from_code(self.number(objects.transmission()) as u8);
-            let pdo = Pdo {
-                id: self.number(objects.packet_id()) as u16,
-                partner: 0,
-                transmission: transmission.ok_or(AbortCode::OUT_OF_RANGE)?,
-                interval: self.number(objects.interval()) as u16,
-                mapping: mapping(mapped?),
-            };
-            if objects.direction == Direction::Outgoing {
-                used += pdo.mapping.packet_len();
-                process.produce(pdo, process.frame, losses);
-            } else {
-                let timeout = process.cycle * u32::from(pdo.interval + losses) + process.cycle / 2;
-                process.consume(pdo, timeout);
-            }
-        }
-        if used <= room { Ok(()) } else { Err(AbortCode::MAPPING_TOO_LONG) }
     }
 }

@@ -1,37 +1,44 @@
 //! The control half of an ordinary device or an RTFN device.
 
 mod access;
+mod addressing;
 mod catalog;
+mod dhcp;
 mod management;
+mod pdos;
+mod reports;
+mod role;
+mod sibling;
+mod siblings;
 mod storage;
+mod thresholds;
 
 use std::sync::Arc;
 use std::time::Duration;
 
+use self::sibling::Sibling;
+pub use self::sibling::sibling_name;
 use self::storage::{EVERYTHING, Storage};
+use self::thresholds::Thresholds;
 use super::emergency::Errors;
 use super::memory::Memory;
-use super::post::{self, Post};
-use super::session::{Session, Task};
-use crate::dictionary::{Dictionary, ObjectAddress};
+use super::mii::Mii;
+use super::post::Post;
+use super::session::{self, Session, Task};
+use crate::dictionary::{AbortCode, Dictionary, ObjectAddress};
+use crate::net::DropReason;
 use crate::net::ip::IpStack;
-use crate::net::{DropReason, EthernetFrame};
 use crate::ring::{Receiver, Sender};
-use crate::role::{ControlContext, ControlRole, Disturbance, PeerStatus, RoleStatus, Station};
-use crate::service::{Cause, Diagnosis, Fault, Notice, Outcome, Request, Store, Ticket};
-use crate::settings::show_duration;
+use crate::role::{ControlContext, Station};
+use crate::service::{Diagnosis, Fault, Store};
 use crate::signal::Direction;
 use crate::time::Instant;
-use crate::type22::cyclic::{Command, Event, LineReport, Link, Process, Ticks};
+use crate::type22::cyclic::{Command, Counts, Event, LineReport, Link, Parcel, Process, Ticks};
 use crate::type22::network::{Medium, Node, Object};
 use crate::type22::objects;
 use crate::type22::wire::{
-    Configuration, EVERYONE, Endpoint, MANAGER, Message, Part, Segment, State, UNADDRESSED,
+    Configuration, Endpoint, MANAGER, Message, Part, Place, Segment, State, Trigger, UNADDRESSED,
 };
-
-/// CANopen's general communication error.
-const TOO_MANY_CORRUPT: u16 = 0x8100;
-const TUNNEL_PORT: usize = 1;
 
 #[derive(Clone)]
 pub struct DeviceSettings {
@@ -40,6 +47,8 @@ pub struct DeviceSettings {
     pub node: Node,
     /// The objects that stand for parameters of other networks.
     pub offered: Vec<ObjectAddress>,
+    /// The other devices that requests go to, each with what they expect of it.
+    pub reached: Vec<(u8, Store)>,
     /// What its signals and diagnoses give as their origin.
     pub peer: String,
     pub is_simulated: bool,
@@ -55,30 +64,42 @@ pub struct Device {
     settings: Arc<DeviceSettings>,
     commands: Sender<Command>,
     events: Receiver<Event>,
+    parcels: Receiver<Parcel>,
     post: Post,
+    mii: Mii,
     memory: Memory,
     dictionary: Dictionary,
     storage: Storage,
     store: Store,
     errors: Errors,
     ip: Option<IpStack>,
+    ip_source: addressing::Source,
     wall_clock: Duration,
 
     state: State,
     configuration: Option<Configuration>,
     session: Option<Session>,
+    /// Those that requests go to come first. Each is the partner after its position here.
+    siblings: Vec<Sibling>,
     line: LineReport,
+    place: Place,
     delay: Option<Duration>,
     ticks: Option<Ticks>,
     awaits_sync: bool,
     is_isolated: bool,
     is_online: bool,
     is_powered: bool,
-    has_begun: bool,
     /// What other networks have been told of the manager.
     fault: Option<Fault>,
 
+    /// The session that sent last.
+    turn: usize,
+    counts: Counts,
+    thresholds: Thresholds,
     messages: u32,
+    overflows: u32,
+    segments: u32,
+    /// Of the segments.
     corrupt: u32,
     retransmissions: u64,
     losses: u64,
@@ -99,27 +120,36 @@ impl Device {
             settings: Arc::clone(settings),
             commands: link.commands,
             events: link.events,
-            post: Post::new(carrier, settings.medium, link.outbox),
+            parcels: link.parcels.1,
+            post: Post::new(carrier, settings.medium, link.outbox, link.parcels.0),
+            mii: Mii::default(),
             memory: Memory::default(),
             dictionary,
             storage,
             store: settings.node.store.clone(),
             errors: Errors::default(),
-            ip: carrier.udp.map(|own| IpStack::new(station.mac, own.port())),
+            ip: None,
+            ip_source: Default::default(),
             wall_clock: station.wall_clock,
             state: State::Unconfigured,
             configuration: None,
             session: None,
+            siblings: settings.reached.iter().map(|(id, _)| Sibling::new(*id, true)).collect(),
             line: LineReport::default(),
+            place: Place::default(),
             delay: None,
             ticks: None,
             awaits_sync: false,
             is_isolated: false,
             is_online: false,
             is_powered: true,
-            has_begun: false,
             fault: None,
+            turn: 0,
+            counts: Counts::default(),
+            thresholds: Thresholds::default(),
             messages: 0,
+            overflows: 0,
+            segments: 0,
             corrupt: 0,
             retransmissions: 0,
             losses: 0,
@@ -129,6 +159,34 @@ impl Device {
 
     fn address(&self) -> u8 {
         self.configuration.as_ref().map_or(UNADDRESSED, |given| given.address)
+    }
+
+    fn cycle(&self) -> Duration {
+        Duration::from_micros(self.configuration.as_ref().map_or(0, |it| it.cycle_micros.into()))
+    }
+
+    fn retry(&self) -> Duration {
+        self.settings.medium.retry(self.cycle(), self.post.trigger)
+    }
+
+    fn session_of(&mut self, partner: usize) -> Option<&mut Session> {
+        match partner.checked_sub(1) {
+            None => self.session.as_mut(),
+            Some(sibling) => self.siblings.get_mut(sibling)?.session.as_mut(),
+        }
+    }
+
+    fn answer(
+        &mut self,
+        session: u16,
+        job: u16,
+        outcome: Result<Vec<u8>, AbortCode>,
+        now: Instant,
+    ) {
+        let mut sessions = sessions(&mut self.session, &mut self.siblings);
+        if let Some(session) = sessions.find(|it| it.id() == session) {
+            session.answer(job, outcome, now);
+        }
     }
 
     fn command(&self, command: Command) {
@@ -145,37 +203,47 @@ impl Device {
     fn lose_manager(&mut self, why: &str, cx: &mut ControlContext<'_>) {
         let Some(session) = self.session.take() else { return };
         session.close(&self.settings.peer, cx);
+        self.leave_siblings(cx);
+        // The next session is to hear the address announced.
+        self.ip.take_if(|_| self.settings.medium == Medium::Line);
+        self.ip_source = Default::default();
         if self.state == State::Operational {
             tracing::warn!("{why}");
             (self.losses, self.last_error) = (self.losses + 1, Some(why.to_owned()));
         }
         (self.state, self.configuration, self.is_online) = (State::Unconfigured, None, false);
         (self.delay, self.ticks, self.awaits_sync) = (None, None, false);
+        self.place = Place::default();
+        self.command(Command::Place(self.place));
         self.command(Command::Run(Box::new(Process::unconfigured())));
     }
 
     fn take_events(&mut self, cx: &mut ControlContext<'_>) {
         while let Some(event) = self.events.pop() {
-            let current = self.session.as_mut();
-            match (event, current) {
-                (Event::Line(line), _) => self.line = line,
-                (Event::Peeked(peek), Some(session)) if peek.session == session.id() => {
-                    session.answer(peek.job, Ok(peek.value), cx.now);
-                }
-                (Event::Heard { session, state, online, .. }, Some(it)) if session == it.id() => {
-                    if online && !self.is_online {
-                        tracing::info!("the manager has started this device");
-                    }
-                    self.is_online = online && self.state == State::Operational;
-                    if state == State::Absent {
-                        self.lose_manager(
-                            "the manager's heartbeat stayed away; check the cables up to it",
-                            cx,
-                        );
+            match event {
+                Event::Line(line) => self.line = line,
+                Event::Counted(counts) => self.counts = counts,
+                Event::Peeked(peek) => self.answer(peek.session, peek.job, Ok(peek.value), cx.now),
+                Event::Heard { partner, session, state, online }
+                    if self.session_of(partner).is_some_and(|it| it.id() == session) =>
+                {
+                    match partner.checked_sub(1) {
+                        None => self.hear_manager(state, online, cx),
+                        Some(at) => self.siblings[at].set_alive(state == State::Operational),
                     }
                 }
-                _ => {}
+                Event::Heard { .. } | Event::Retired(_) => {}
             }
+        }
+    }
+
+    fn hear_manager(&mut self, state: State, online: bool, cx: &mut ControlContext<'_>) {
+        if online && !self.is_online {
+            tracing::info!("the manager has started this device");
+        }
+        self.is_online = online && self.state == State::Operational;
+        if state == State::Absent {
+            self.lose_manager("the manager's heartbeat stayed away; check the cables up to it", cx);
         }
     }
 
@@ -185,7 +253,13 @@ impl Device {
         from: Endpoint,
         cx: &mut ControlContext<'_>,
     ) -> Result<(), DropReason> {
-        self.messages = self.messages.wrapping_add(1);
+        self.segments = self.segments.wrapping_add(1);
+        if segment.source != MANAGER {
+            return match segment.part {
+                Part::Datagram => Err(DropReason::Unexpected),
+                _ => self.take_from_sibling(segment, from, cx),
+            };
+        }
         if segment.part == Part::Datagram {
             return self.take_datagram(Message::decode(segment.data)?, from, cx);
         }
@@ -193,43 +267,18 @@ impl Device {
         if self.settings.medium != Medium::Line && from != session.endpoint {
             return Err(DropReason::WrongSource);
         }
+        let id = session.id();
         for task in session.receive(segment, &self.settings.peer, cx)? {
             let done = match task {
                 Task::Serve(access) => {
-                    self.serve(access, cx);
+                    self.serve(id, access, cx);
                     Ok(())
                 }
                 Task::Read(Message::Tunnel { frame }) => self.take_tunnelled(&frame, cx),
-                Task::Read(message) => self.manage(message),
+                Task::Read(message) => self.manage(message, cx),
                 Task::Refused(..) => Ok(()),
             };
             done.unwrap_or_else(|reason| cx.count_drop(reason));
-        }
-        Ok(())
-    }
-
-    /// A frame out of the tunnel is for the device's own stack, or for what hangs on the line's end.
-    fn take_tunnelled(
-        &mut self,
-        bytes: &[u8],
-        cx: &mut ControlContext<'_>,
-    ) -> Result<(), DropReason> {
-        let frame = post::untunnel(bytes)?;
-        let session = self.session.as_mut().filter(|_| self.settings.medium == Medium::Line);
-        let session = session.ok_or(DropReason::Unsupported)?;
-        let is_own = frame.header.destination == self.post.carrier.mac;
-        if !is_own
-            && self.line.is_end
-            && !self.is_isolated
-            && cx.links.get(TUNNEL_PORT).is_some_and(|it| it.up)
-        {
-            cx.send_on(TUNNEL_PORT, bytes);
-        }
-        if let Some(stack) =
-            self.ip.as_mut().filter(|_| is_own || frame.header.destination.is_multicast())
-        {
-            // Most broadcasts are for others, which is no reason to count them.
-            let _ = stack.receive(&frame, cx.now, &mut |answer| session.tunnel(answer, cx));
         }
         Ok(())
     }
@@ -241,16 +290,43 @@ impl Device {
         present: bool,
         now: Instant,
     ) {
-        self.errors.set(
-            (network, diagnosis),
-            present,
-            self.wall_clock + (now - Instant::default()),
-        );
+        let (cause, time) = ((network, diagnosis), self.wall_clock + (now - Instant::default()));
+        for errors in self.siblings.iter_mut().filter_map(|it| it.errors.as_mut()) {
+            errors.set(cause.clone(), present, time);
+        }
+        self.errors.set(cause, present, time);
     }
 
     fn set_own_error(&mut self, code: u16, present: bool, now: Instant) {
         let peer = self.settings.node.name.clone();
         self.set_error(None, Diagnosis { peer, fault: Fault::Device { code } }, present, now);
+    }
+
+    /// Lets each session do what is due, and send a segment in turn.
+    fn run_sessions(&mut self, cx: &mut ControlContext<'_>) {
+        let trigger = Trigger::from_code(self.number(objects::MESSAGE_TRIGGER) as u8);
+        self.post.trigger = trigger.unwrap_or(self.post.trigger);
+        if self.number(objects::EMERGENCY_ENABLED) != 0 {
+            let inhibit = Duration::from_micros(self.number(objects::EMERGENCY_INHIBIT_MICROS));
+            let siblings = self.siblings.iter_mut().map(|it| (it.errors.as_mut(), &mut it.session));
+            for consumer in siblings.chain([(Some(&mut self.errors), &mut self.session)]) {
+                if let (Some(errors), Some(session)) = consumer {
+                    errors.send(&mut session.channel, inhibit, cx.now);
+                }
+            }
+        }
+        let sdo_timeout = Duration::from_millis(self.number(objects::SDO_TIMEOUT_MILLIS));
+        let retry = self.retry();
+        let mut all: Vec<_> = sessions(&mut self.session, &mut self.siblings).collect();
+        for session in &mut all {
+            session.poll(sdo_timeout, cx);
+            let channel = &mut session.channel;
+            channel.terms.retry = retry;
+            self.retransmissions += std::mem::take(&mut channel.retransmissions);
+            self.overflows = self.overflows.wrapping_add(std::mem::take(&mut channel.overflows));
+            self.messages = self.messages.wrapping_add(std::mem::take(&mut channel.received));
+        }
+        session::take_turns(&mut all, &mut self.turn, &mut self.post, cx);
     }
 
     fn report_manager(&mut self, cx: &mut ControlContext<'_>) {
@@ -267,130 +343,10 @@ impl Device {
     }
 }
 
-impl ControlRole for Device {
-    fn on_frame(
-        &mut self,
-        frame: &EthernetFrame<'_>,
-        cx: &mut ControlContext<'_>,
-    ) -> Result<(), DropReason> {
-        // The frame may ask for the position that the cyclic half has just learnt from it.
-        self.take_events(cx);
-        if !self.is_powered {
-            return Ok(());
-        }
-        let Some((from, view)) = self.post.carrier.open(frame, cx.port)? else {
-            if self.settings.medium == Medium::Line {
-                self.session
-                    .as_mut()
-                    .ok_or(DropReason::Unexpected)?
-                    .tunnel(&post::whole(frame), cx);
-                return Ok(());
-            }
-            let (stack, port) = (self.ip.as_mut().ok_or(DropReason::Unsupported)?, cx.port);
-            return stack.receive(frame, cx.now, &mut |answer| cx.send_on(port, answer)).map(drop);
-        };
-        let own = self.address();
-        for segment in
-            post::segments(&view, |from, to| from == MANAGER && (to == own || to == EVERYONE))
-        {
-            self.corrupt = self.corrupt.saturating_add(segment.is_err().into());
-            if let Err(reason) = segment.and_then(|it| self.take_segment(&it, from, cx)) {
-                cx.count_drop(reason);
-            }
-        }
-        let threshold = self.number(objects::CORRUPT_THRESHOLD);
-        if threshold != 0 {
-            self.set_own_error(TOO_MANY_CORRUPT, u64::from(self.corrupt) >= threshold, cx.now);
-        }
-        Ok(())
-    }
-
-    fn poll(&mut self, cx: &mut ControlContext<'_>) -> Instant {
-        if !std::mem::replace(&mut self.has_begun, true)
-            && let (Some(stack), Medium::Udp { ip, .. }) = (&mut self.ip, self.settings.medium)
-        {
-            stack.configure(Some(ip), &mut |frame| cx.send(frame));
-        }
-        self.take_events(cx);
-        self.report_manager(cx);
-        let sdo_timeout = Duration::from_millis(self.number(objects::SDO_TIMEOUT_MILLIS));
-        let inhibit = Duration::from_micros(self.number(objects::EMERGENCY_INHIBIT_MICROS));
-        let sends_emergencies = self.number(objects::EMERGENCY_ENABLED) != 0;
-        if let Some(session) = &mut self.session {
-            session.poll(sdo_timeout, cx);
-            if sends_emergencies {
-                self.errors.send(&mut session.channel, inhibit, cx.now);
-            }
-            while session.transmit(&mut self.post, cx) {}
-            self.retransmissions += std::mem::take(&mut session.channel.retransmissions);
-        }
-        Instant::NEVER
-    }
-
-    fn status(&self) -> RoleStatus {
-        let manager = PeerStatus {
-            name: self.settings.peer.clone(),
-            state: if self.session.is_some() { "connected" } else { "absent" },
-            connected: self.is_online,
-            losses: self.losses,
-            last_error: self.last_error.clone(),
-        };
-        let (state, ready) = (self.state.word(), self.is_online);
-        let mut status = RoleStatus { state, ready, peers: vec![manager], ..RoleStatus::default() };
-        if let Some(given) = &self.configuration {
-            let cycle = show_duration(Duration::from_micros(given.cycle_micros.into()));
-            status.details.extend([("cycle", cycle), ("id", given.address.to_string())]);
-        }
-        status.figures.push(super::retransmissions(self.retransmissions));
-        status
-    }
-
-    fn shut_down(&mut self, _: &mut ControlContext<'_>) {
-        // Without a session there is nobody to tell.
-        let _ = self.enter(State::Stopped);
-    }
-
-    fn on_request(&mut self, ticket: Ticket, request: Request, cx: &mut ControlContext<'_>) {
-        let is_enabled = self.number(objects::SDO_CLIENT_ENABLED) != 0;
-        match &mut self.session {
-            Some(session) if is_enabled => session.request(ticket, request),
-            Some(_) => cx.answer(ticket, Err(Cause::AccessDenied.into())),
-            None => cx.answer(ticket, Err(Cause::Unreachable.into())),
-        }
-    }
-
-    fn on_cancel(&mut self, ticket: Ticket, _: &mut ControlContext<'_>) {
-        self.session.iter_mut().for_each(|session| session.cancel(ticket));
-    }
-
-    fn on_answer(&mut self, ticket: Ticket, outcome: Outcome, cx: &mut ControlContext<'_>) {
-        if let Some(session) = &mut self.session {
-            session.take_answer(ticket, outcome, cx.now);
-        }
-    }
-
-    fn on_diagnosis(&mut self, notice: Notice<'_>, cx: &mut ControlContext<'_>) {
-        self.set_error(Some(notice.network), notice.diagnosis.clone(), notice.present, cx.now);
-    }
-
-    /// Each simulated device is a network of its own, so it does not ask which peer is meant.
-    fn disturb(&mut self, disturbance: Disturbance, cx: &mut ControlContext<'_>) {
-        match disturbance {
-            Disturbance::PowerOff { .. } | Disturbance::PowerOn { .. } => {
-                self.is_powered = matches!(disturbance, Disturbance::PowerOn { .. });
-                self.command(Command::Power(self.is_powered));
-                if !self.is_powered {
-                    self.lose_manager("the power was cut", cx);
-                    self.storage.reset(&EVERYTHING, &mut self.dictionary);
-                    (self.errors, self.store) =
-                        (Errors::default(), self.settings.node.store.clone());
-                    self.is_isolated = false;
-                    self.command(Command::Isolate(false));
-                }
-            }
-            Disturbance::RaiseError { code, .. } => self.set_own_error(code, true, cx.now),
-            Disturbance::ClearError { code, .. } => self.set_own_error(code, false, cx.now),
-            Disturbance::StopProgram | Disturbance::RunProgram => {}
-        }
-    }
+/// The manager's, then those of the siblings.
+fn sessions<'a>(
+    manager: &'a mut Option<Session>,
+    siblings: &'a mut [Sibling],
+) -> impl Iterator<Item = &'a mut Session> {
+    manager.iter_mut().chain(siblings.iter_mut().filter_map(|it| it.session.as_mut()))
 }

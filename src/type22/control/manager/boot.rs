@@ -3,8 +3,10 @@
 use std::net::Ipv4Addr;
 use std::time::Duration;
 
-use super::{Shared, recipe};
+use super::Shared;
+use super::recipe::{self, Write};
 use crate::dictionary::{AbortCode, ObjectAddress};
+use crate::net::MacAddress;
 use crate::role::{ControlContext, PeerStatus};
 use crate::service::{Fault, Operation};
 use crate::settings::show_duration;
@@ -14,11 +16,10 @@ use crate::type22::control::channel::Terms;
 use crate::type22::control::emergency::Errors;
 use crate::type22::control::sdo_client::Purpose;
 use crate::type22::control::session::Session;
-use crate::type22::cyclic::Command;
-use crate::type22::network::{Medium, Node};
+use crate::type22::network::{Medium, Node, patience};
 use crate::type22::objects::CYCLE_SYNC_ID;
 use crate::type22::wire::{
-    Configuration, EVERYONE, Endpoint, Identity, MANAGER, Message, Order, State,
+    Configuration, EVERYONE, Endpoint, Identity, MANAGER, Message, Order, Place, State,
 };
 
 const DELAY_REPEATS: u8 = 8;
@@ -47,6 +48,10 @@ enum Step {
 pub struct Boot {
     position: usize,
     pub node: Node,
+    /// Of the device that was found last.
+    pub mac: MacAddress,
+    /// What it was told last, and whether it has ever confirmed one.
+    place: Option<(Place, bool)>,
     step: Step,
     /// Of a step before `Running`.
     deadline: Instant,
@@ -65,6 +70,8 @@ impl Boot {
         Self {
             position,
             node,
+            mac: MacAddress::default(),
+            place: None,
             step: Step::Absent,
             deadline: Instant::NEVER,
             session: None,
@@ -83,6 +90,19 @@ impl Boot {
     /// The session, once the node has accepted it.
     pub fn connection(&mut self) -> Option<&mut Session> {
         self.session.as_mut().filter(|_| !matches!(self.step, Step::Configuring { .. }))
+    }
+
+    /// A device that knows nothing of neighbours would leave its own address in their frames.
+    pub fn neighbour_mac(&self) -> Option<MacAddress> {
+        matches!(self.place, Some((_, true))).then_some(self.mac)
+    }
+
+    pub fn place(&mut self, place: Place) {
+        let is_news = self.place.is_none_or(|(told, confirms)| confirms && told != place);
+        if is_news && self.connection().is_some() {
+            self.place = Some((place, self.place.is_some()));
+            self.tell(&Message::Place { place });
+        }
     }
 
     pub fn status(&self) -> PeerStatus {
@@ -110,14 +130,14 @@ impl Boot {
         if let Err(why) = recipe::verify(&self.node, identity, at) {
             return self.fail(why, shared, cx);
         }
-        shared.last_session = shared.last_session.wrapping_add(1);
-        let Shared { network, layout, last_session: session, .. } = &*shared;
+        self.mac = identity.mac;
+        let (session, Shared { network, layout, .. }) = (shared.next_session(), &*shared);
         let tunnel_ip = self.node.ip.filter(|_| network.medium == Medium::Line);
         let configuration = Configuration {
             mac: identity.mac,
             run: shared.run,
             address: self.node.id,
-            session: *session,
+            session,
             segment_size: layout.segment_size() as u16,
             frames: layout.rooms.len() as u8 + 1,
             frame: layout.frames[self.position][0],
@@ -130,7 +150,7 @@ impl Boot {
         let terms = Terms {
             own: MANAGER,
             peer: self.node.id,
-            session: *session,
+            session,
             segment_size: layout.segment_size(),
             retry: shared.retry(),
         };
@@ -150,16 +170,26 @@ impl Boot {
         if session.id() != id {
             return;
         }
-        shared.command(Command::Session {
-            partner: self.position,
-            session: Some((id, session.endpoint)),
-        });
-        for (object, octets) in recipe::writes(&shared.network, &self.node) {
+        shared.seat(self.position, Some((id, session.endpoint)));
+        for Write { object, octets, .. } in recipe::writes(&shared.network, &self.node) {
             session.client.submit(Purpose::StartUp(object), object, Operation::Write(octets));
         }
         self.errors.start_over();
         self.step = Step::Writing;
         self.has_answered(shared, now);
+    }
+
+    pub fn not_configured(
+        &mut self,
+        id: u16,
+        refused: u8,
+        shared: &Shared,
+        cx: &mut ControlContext<'_>,
+    ) {
+        if matches!(&self.step, Step::Configuring { configuration, .. } if configuration.session == id)
+        {
+            self.fail(recipe::refusal(refused), shared, cx);
+        }
     }
 
     pub fn refused(
@@ -169,7 +199,12 @@ impl Boot {
         shared: &Shared,
         cx: &mut ControlContext<'_>,
     ) {
-        let what = recipe::describe(&self.node, object);
+        let writes = recipe::writes(&shared.network, &self.node);
+        let Some(write) = writes.iter().find(|write| write.object == object) else { return };
+        if write.is_dispensable && [AbortCode::NO_OBJECT, AbortCode::NO_SUB_INDEX].contains(&code) {
+            return;
+        }
+        let what = write.describe();
         self.fail(
             format!("it refused {what}: {code}; compare the configuration with the device"),
             shared,
@@ -200,12 +235,15 @@ impl Boot {
                 self.fail(format!("it refused to start: {refusal}"), shared, cx);
             }
             (&Message::StartSync { id }, _) => {
-                let is_offered = id == CYCLE_SYNC_ID && shared.network.medium == Medium::Line;
                 let cycle_micros =
-                    if is_offered { shared.network.cycle.as_micros() as u32 } else { 0 };
+                    if id == CYCLE_SYNC_ID { shared.network.cycle.as_micros() as u32 } else { 0 };
                 self.tell(&Message::SyncStarted { id, start: 0, cycle_micros });
             }
             (Message::Managed { .. }, _) => {}
+            (Message::Placed { refused: 0 }, _) => {
+                self.place = self.place.map(|(place, _)| (place, true))
+            }
+            (&Message::Placed { refused }, _) => self.fail(recipe::refusal(refused), shared, cx),
             _ => return false,
         }
         true
@@ -233,7 +271,7 @@ impl Boot {
             (Step::Running, State::Stopped) => self.drop_out("it was stopped".into(), shared, cx),
             (Step::Running, _) | (_, State::Absent) => {
                 self.losses += u64::from(self.step == Step::Running);
-                let silence = show_duration(shared.network.timeout(1));
+                let silence = show_duration(shared.network.heartbeat_timeout(&self.node));
                 let why = shared.break_before(self.position).unwrap_or(format!(
                     "it was not operational for {silence}; check its cable and its power, \
                      or raise `tolerated_losses`"
@@ -245,8 +283,14 @@ impl Boot {
     }
 
     pub fn poll(&mut self, shared: &mut Shared, cx: &mut ControlContext<'_>) {
-        let now = cx.now;
+        let (now, patience) = (cx.now, patience(shared.retry(), shared.network.tolerated_losses));
         match (&mut self.step, &mut self.session) {
+            (step, Some(session)) if session.has_stale_values(patience, now) => {
+                self.losses += u64::from(*step == Step::Running);
+                let why = "its outputs were held up on the message channel; check its cable, \
+                           or raise `cycle_multiplier`";
+                self.drop_out(shared.break_before(self.position).unwrap_or(why.into()), shared, cx);
+            }
             (Step::Absent | Step::Running, _) => {}
             (Step::Failed { until }, _) if *until <= now => self.step = Step::Absent,
             (Step::Failed { .. }, _) => {}
@@ -323,9 +367,9 @@ impl Boot {
         self.set_online(false, cx);
         if let Some(session) = self.session.take() {
             session.close(&self.node.name, cx);
-            shared.command(Command::Session { partner: self.position, session: None });
+            shared.seat(self.position, None);
         }
-        (self.step, self.delay) = (Step::Absent, None);
+        (self.step, self.delay, self.place) = (Step::Absent, None, None);
     }
 
     /// Says why an absent node is so, where the line shows it.

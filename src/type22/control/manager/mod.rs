@@ -1,6 +1,8 @@
 //! The control half of a root device or an RTFN controller.
 
 mod boot;
+mod neighbours;
+mod process;
 mod recipe;
 mod shared;
 mod status;
@@ -11,28 +13,32 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use self::boot::Boot;
+use self::neighbours::Pairs;
 use self::shared::Shared;
 use self::tunnel::Tunnel;
+use super::mii::Mii;
 use super::post::{self, Post};
 use super::sdo_server::DEFAULT_TIMEOUT;
-use super::session::{Session, Task};
+use super::session::{self, Session, Task};
 use crate::net::ip::IpStack;
 use crate::net::{DropReason, EthernetFrame};
+use crate::port::phy::Phy;
 use crate::ring::Receiver;
 use crate::role::{ControlContext, ControlRole, Disturbance, RoleStatus, Station};
 use crate::service::{Cause, Fault, Notice, Outcome, Request, Store, Ticket};
 use crate::time::Instant;
 use crate::type22::budget::Layout;
-use crate::type22::cyclic::{Command, Event, Link, Partner, Pdo, Process};
-use crate::type22::network::{Medium, Network, Node};
-use crate::type22::wire::{
-    EVERYONE, Endpoint, Identity, MANAGER, Message, Order, Part, Segment, State, Transmission,
-};
+use crate::type22::cyclic::{Command, Event, Link, Parcel};
+use crate::type22::network::{ITSELF, Medium, Network, Node};
+use crate::type22::wire::{EVERYONE, Endpoint, Identity, MANAGER, Message, Order, Part, Segment};
 
 pub struct Manager {
     shared: Shared,
     events: Receiver<Event>,
+    parcels: Receiver<Parcel>,
     nodes: Vec<Boot>,
+    pairs: Pairs,
+    mii: Mii,
     store: Store,
     tunnel: Tunnel,
     ip: Option<IpStack>,
@@ -44,54 +50,21 @@ pub struct Manager {
     line_break: Option<String>,
     /// Devices that answered and are not in the configuration, by position or ID.
     strangers: BTreeMap<u8, String>,
-    /// The node that may send first in the next turn.
+    /// The session that sent last.
     turn: usize,
     retransmissions: u64,
     is_stopped: bool,
 }
 
 impl Manager {
-    /// All that the cyclic half exchanges; each node's part rests until it has a session.
-    pub fn process(network: &Network, layout: &Layout) -> Process {
-        let mut process =
-            Process::new(MANAGER, State::Operational, network.cycle, network.timeout(1));
-        for (partner, node) in network.nodes.iter().enumerate() {
-            process.partners.push(Partner::new(node.id, node.optional, None));
-            // The cycle's start is the sync signal, so a root device has nothing to wait for.
-            let transmission = match node.transmission {
-                Transmission::Synchronised => Transmission::Cyclic,
-                other => other,
-            };
-            let interval = node.interval();
-            let pdo = |id, objects| Pdo {
-                id,
-                partner,
-                transmission,
-                interval,
-                mapping: super::mapping(objects),
-            };
-            if !node.inputs.is_empty() {
-                process
-                    .consume(pdo(node.input_packet_id(), &node.inputs), network.timeout(interval));
-            }
-            if !node.outputs.is_empty() {
-                let frame = layout.frames[partner][1];
-                process.produce(
-                    pdo(node.output_packet_id(), &node.outputs),
-                    frame,
-                    network.tolerated_losses,
-                );
-            }
-        }
-        process
-    }
-
     pub fn new(network: &Arc<Network>, layout: Layout, station: &Station, link: Link) -> Self {
         let carrier = network.medium.carrier(station.mac);
+        let mut post = Post::new(carrier, network.medium, link.outbox, link.parcels.0);
+        post.trigger = network.trigger;
         let shared = Shared {
             network: Arc::clone(network),
             layout,
-            post: Post::new(carrier, network.medium, link.outbox),
+            post,
             commands: link.commands,
             memory: Default::default(),
             line: Default::default(),
@@ -101,6 +74,7 @@ impl Manager {
         Self {
             shared,
             events: link.events,
+            parcels: link.parcels.1,
             nodes: network
                 .nodes
                 .iter()
@@ -108,6 +82,8 @@ impl Manager {
                 .enumerate()
                 .map(|(at, node)| Boot::new(at, node))
                 .collect(),
+            pairs: Pairs::default(),
+            mii: Mii::default(),
             store: network.store.clone(),
             tunnel: Tunnel::default(),
             ip: carrier.udp.map(|own| IpStack::new(station.mac, own.port())),
@@ -179,6 +155,11 @@ impl Manager {
                 Message::Configured { session } => {
                     self.nodes[position?].configured(session, &self.shared, cx.now)
                 }
+                Message::NotConfigured { session, refused } => {
+                    for node in &mut self.nodes {
+                        node.not_configured(session, refused, &self.shared, cx);
+                    }
+                }
                 _ => return Err(DropReason::Unexpected),
             }
             return Ok(());
@@ -215,10 +196,13 @@ impl Manager {
             Task::Read(Message::Tunnel { frame }) => {
                 self.tunnel.switch(&frame, Some(position), &mut self.nodes, cx)?;
             }
+            Task::Read(Message::Meet { address }) => {
+                self.pairs.introduce(position, address, &mut self.nodes, &mut self.shared)?
+            }
+            Task::Read(message) if node.read(&message, &self.shared, cx) => {}
             Task::Read(message) => {
-                node.read(&message, &self.shared, cx)
-                    .then_some(())
-                    .ok_or(DropReason::Unexpected)?;
+                let session = node.connection().ok_or(DropReason::Unexpected)?.id();
+                self.shared.post.deliver(&message, position, session, cx)?
             }
         }
         Ok(())
@@ -236,17 +220,6 @@ impl Manager {
             }
             self.line_break = place;
             self.nodes.iter_mut().for_each(|node| node.explain(&self.shared));
-        }
-    }
-
-    /// Each node sends one segment at a time, so that a large transfer holds up no other.
-    fn transmit(&mut self, cx: &mut ControlContext<'_>) {
-        let mut idle = 0;
-        while idle < self.nodes.len() && self.shared.post.has_room(cx.now) {
-            self.turn = (self.turn + 1) % self.nodes.len();
-            let session = self.nodes[self.turn].connection();
-            let has_sent = session.is_some_and(|it| it.transmit(&mut self.shared.post, cx));
-            idle = if has_sent { 0 } else { idle + 1 };
         }
     }
 
@@ -294,8 +267,18 @@ impl ControlRole for Manager {
                     self.nodes[partner].heard(session, state, online, &self.shared, cx);
                 }
                 Event::Line(line) => self.shared.line = line,
-                Event::Peeked(_) | Event::Retired(_) => {}
+                Event::Counted(_) | Event::Peeked(_) | Event::Retired(_) => {}
             }
+        }
+        while let Some(parcel) = self.parcels.pop() {
+            if let Some(session) = self.nodes[parcel.partner].connection() {
+                session.publish(&parcel, cx);
+            }
+        }
+        self.mii.poll(cx);
+        self.pairs.part(&mut self.nodes);
+        if self.shared.network.medium == Medium::Line {
+            neighbours::place(&mut self.nodes, &self.shared);
         }
         self.watch_line(cx.now);
         self.survey(cx);
@@ -308,7 +291,8 @@ impl ControlRole for Manager {
             node.errors.send(&mut session.channel, Duration::ZERO, cx.now);
             self.retransmissions += std::mem::take(&mut session.channel.retransmissions);
         }
-        self.transmit(cx);
+        let mut sessions: Vec<_> = self.nodes.iter_mut().filter_map(Boot::connection).collect();
+        session::take_turns(&mut sessions, &mut self.turn, &mut self.shared.post, cx);
         Instant::NEVER
     }
 
@@ -322,6 +306,9 @@ impl ControlRole for Manager {
     }
 
     fn on_request(&mut self, ticket: Ticket, request: Request, cx: &mut ControlContext<'_>) {
+        if request.address.peer == ITSELF {
+            return self.mii.request(ticket, &request, cx);
+        }
         match self.nodes.get_mut(request.address.peer).and_then(Boot::connection) {
             Some(session) => session.request(ticket, request),
             None => cx.answer(ticket, Err(Cause::Unreachable.into())),
@@ -346,6 +333,10 @@ impl ControlRole for Manager {
         for node in self.nodes.iter_mut().filter(|it| is_concerned(&it.node)) {
             node.errors.set((Some(notice.network), notice.diagnosis.clone()), notice.present, time);
         }
+    }
+
+    fn take_phys(&mut self, phys: &mut dyn Iterator<Item = Phy>) {
+        self.mii.phys.extend(phys);
     }
 
     fn disturb(&mut self, disturbance: Disturbance, cx: &mut ControlContext<'_>) {

@@ -1,10 +1,10 @@
 //! What a manager checks in a node, and what it writes there before it starts it.
 
-use crate::dictionary::ObjectAddress;
+use crate::dictionary::{ObjectAddress, Unsigned};
 use crate::signal::Direction;
-use crate::type22::network::{IDENTITY_KEYS, Network, Node};
-use crate::type22::objects::{self, PdoObjects};
-use crate::type22::wire::{Endpoint, Identity};
+use crate::type22::network::{IDENTITY_KEYS, Network, Node, Object, micros};
+use crate::type22::objects::{self, NO_OFFSET, PdoObjects};
+use crate::type22::wire::{Conveyance, Endpoint, Identity, MANAGER, PARAMETERS, Transmission};
 
 /// The error says what differs, and what to do.
 pub fn verify(node: &Node, found: &Identity, at: Endpoint) -> Result<(), String> {
@@ -28,43 +28,138 @@ pub fn verify(node: &Node, found: &Identity, at: Endpoint) -> Result<(), String>
     Ok(())
 }
 
-pub fn writes(network: &Network, node: &Node) -> Vec<(ObjectAddress, Vec<u8>)> {
-    let mut writes =
-        vec![(objects::TOLERATED_LOSSES, network.tolerated_losses.to_le_bytes().into())];
+pub struct Write {
+    pub object: ObjectAddress,
+    pub octets: Vec<u8>,
+    /// The value is the default, so a device may lack the object.
+    pub is_dispensable: bool,
+    /// In the words of the configuration, where it has any for it.
+    purpose: Option<String>,
+}
+
+impl Write {
+    /// Completes "it refused".
+    pub fn describe(&self) -> String {
+        self.purpose.clone().unwrap_or_else(|| format!("the value for {}", self.object))
+    }
+}
+
+#[derive(Default)]
+struct Writes(Vec<Write>);
+
+impl Writes {
+    fn put(&mut self, object: ObjectAddress, value: impl Into<Unsigned>) -> &mut Write {
+        let octets = value.into().to_octets();
+        self.0.push_mut(Write { object, octets, is_dispensable: false, purpose: None })
+    }
+
+    fn choose<T>(&mut self, object: ObjectAddress, value: T, default: T, key: &str)
+    where
+        T: Into<Unsigned> + PartialEq,
+    {
+        let is_dispensable = value == default;
+        let write = self.put(object, value);
+        write.is_dispensable = is_dispensable;
+        write.purpose = Some(format!("the value for {object}, which `{key}` needs"));
+    }
+
+    fn schedule(&mut self, [channel, offset]: [ObjectAddress; 2], of: &Node, at: Option<u16>) {
+        self.choose(channel, of.conveyance as u8, Conveyance::Cyclic as u8, "channel");
+        self.choose(offset, at.unwrap_or(NO_OFFSET), NO_OFFSET, "cycle_offset");
+    }
+
+    /// Each value of the PDO has the object that it is mapped to, or else only its length. The
+    /// PDO is sent as those of `sender` are.
+    fn pdo(
+        &mut self,
+        pdo: PdoObjects,
+        values: &[(Option<&Object>, usize)],
+        (packet_id, transmission): (u16, Transmission),
+        (network, sender): (&Network, &Node),
+    ) {
+        self.put(pdo.count(), 0_u8);
+        if values.is_empty() {
+            return;
+        }
+        let entries: Vec<_> = values.chunk_by(|a, b| a.0.is_none() && b.0.is_none()).collect();
+        for (position, run) in entries.iter().enumerate() {
+            let octets = run.iter().map(|(_, octets)| octets).sum();
+            let entry = match run[0].0 {
+                Some(object) => objects::mapping_entry(object.address, octets),
+                None => objects::gap_entry(run.len(), octets),
+            };
+            self.put(pdo.entry(position), entry).purpose =
+                run[0].0.map(|it| format!("to map {} as {}", it.address, it.data_type));
+        }
+        self.put(pdo.count(), entries.len() as u8);
+        self.put(pdo.packet_id(), packet_id);
+        self.put(pdo.transmission(), transmission as u8);
+        self.put(pdo.interval(), sender.interval());
+        self.schedule([pdo.channel(), pdo.offset()], sender, sender.pdo_offset());
+        if pdo.direction == Direction::Incoming {
+            let timeout = network.pdo_timeout(sender);
+            let is_usual = timeout == network.timeout(sender.interval());
+            let timeout = if is_usual { 0 } else { micros(timeout) };
+            self.choose(pdo.timeout(), timeout, 0, "cycle_multiplier");
+        }
+    }
+
+    /// The node takes the PDOs that other nodes send to the manager.
+    fn direct(&mut self, network: &Network, node: &Node) {
+        for (number, position) in (1..).zip(node.producers()) {
+            let producer = &network.nodes[position];
+            let value = |(input, object): (usize, &Object)| {
+                let taken =
+                    node.direct.iter().find(|it| (it.producer, it.input) == (position, input));
+                (taken.map(|it| &it.object), object.data_type.octets())
+            };
+            let values: Vec<_> = producer.inputs.iter().enumerate().map(value).collect();
+            let pdo = PdoObjects { direction: Direction::Incoming, number };
+            let terms = (producer.input_packet_id(), node.transmission);
+            self.choose(pdo.partner(), producer.id, MANAGER, "from");
+            self.pdo(pdo, &values, terms, (network, producer));
+        }
+    }
+}
+
+pub fn writes(network: &Network, node: &Node) -> Vec<Write> {
+    let mut writes = Writes::default();
+    writes.put(objects::TOLERATED_LOSSES, network.tolerated_losses);
+    let (trigger, usual) = (network.trigger as u8, network.medium.usual_trigger() as u8);
+    writes.choose(objects::MESSAGE_TRIGGER, trigger, usual, "messages");
+    writes.choose(objects::HEARTBEAT_MULTIPLIER, node.multiplier, 1, "cycle_multiplier");
+    writes.schedule([objects::HEARTBEAT_CHANNEL, objects::HEARTBEAT_OFFSET], node, node.offset);
+    for (position, &address) in (0..).zip(&node.watches) {
+        for object in [objects::watched_heartbeat, objects::subscribed_emergencies] {
+            writes.choose(object(position), u32::from(address), 0, "watches");
+        }
+    }
+    if node.uses_dhcp {
+        writes.choose(objects::DHCP_ENABLED, 1_u8, 0, "ip");
+        writes.choose(objects::IP_ACTIVE, 1_u8, 0, "ip");
+    }
     let pdos = [
         (Direction::Outgoing, &node.inputs, node.input_packet_id()),
         (Direction::Incoming, &node.outputs, node.output_packet_id()),
     ];
     for (direction, mapped, packet_id) in pdos {
+        let values: Vec<_> = mapped.iter().map(|it| (Some(it), it.data_type.octets())).collect();
         let pdo = PdoObjects { direction, number: 0 };
-        writes.push((pdo.count(), vec![0]));
-        if mapped.is_empty() {
-            continue;
-        }
-        for (position, object) in mapped.iter().enumerate() {
-            let entry = objects::mapping_entry(object.address, object.data_type.octets());
-            writes.push((pdo.entry(position), entry.to_le_bytes().into()));
-        }
-        writes.extend([
-            (pdo.count(), vec![mapped.len() as u8]),
-            (pdo.packet_id(), packet_id.to_le_bytes().into()),
-            (pdo.transmission(), vec![node.transmission as u8]),
-            (pdo.interval(), node.interval().to_le_bytes().into()),
-        ]);
+        writes.pdo(pdo, &values, (packet_id, node.transmission), (network, node));
     }
-    writes.extend(node.parameters.iter().map(|(at, variable)| (*at, variable.default.clone())));
-    writes
+    writes.direct(network, node);
+    writes.0.extend(node.parameters.iter().map(|(object, variable)| Write {
+        object: *object,
+        octets: variable.default.clone(),
+        is_dispensable: false,
+        purpose: None,
+    }));
+    writes.0
 }
 
-/// The write of an object, in the words of the configuration.
-pub fn describe(node: &Node, address: ObjectAddress) -> String {
-    let mapped = PdoObjects::owning(address).and_then(|pdo| {
-        let list = if pdo.direction == Direction::Outgoing { &node.inputs } else { &node.outputs };
-        let position = usize::from(address.sub_index).checked_sub(1)?;
-        list.get(position).filter(|_| address == pdo.entry(position))
-    });
-    match mapped {
-        Some(object) => format!("to map {} as {}", object.address, object.data_type),
-        None => format!("the value for {address}"),
-    }
+/// Names the parameters in a device's summary of its configuration.
+pub fn refusal(refused: u8) -> String {
+    let named = (0..).zip(PARAMETERS).filter(|(bit, _)| refused >> bit & 1 == 1);
+    let names: Vec<&str> = named.map(|(_, name)| name).collect();
+    format!("it refused its {}; compare the configuration with the device", names.join(", "))
 }

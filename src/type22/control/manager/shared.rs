@@ -3,12 +3,14 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::process::partner;
 use crate::ring::Sender;
 use crate::type22::budget::Layout;
 use crate::type22::control::memory::Memory;
 use crate::type22::control::post::Post;
 use crate::type22::cyclic::{Command, LineReport};
 use crate::type22::network::{Medium, Network};
+use crate::type22::wire::Endpoint;
 
 pub struct Shared {
     pub network: Arc<Network>,
@@ -27,11 +29,19 @@ impl Shared {
         let _ = self.commands.push(command);
     }
 
-    /// The stations of a line take turns in its message frame.
     pub fn retry(&self) -> Duration {
-        let Network { medium, cycle, nodes, .. } = &*self.network;
-        let turns = if *medium == Medium::Line { nodes.len() as u32 } else { 0 };
-        self.post.retry(*cycle) + *cycle * turns
+        self.network.retry()
+    }
+
+    pub fn next_session(&mut self) -> u16 {
+        self.last_session = self.last_session.wrapping_add(1);
+        self.last_session
+    }
+
+    /// Starts or ends the cyclic exchange with the node at that position.
+    pub fn seat(&self, position: usize, session: Option<(u16, Endpoint)>) {
+        let partner = partner(&self.network, &self.network.nodes[position], session);
+        self.command(Command::Seat { position, partner });
     }
 
     /// Where the line is broken, if the frames do not reach the node at that position.
