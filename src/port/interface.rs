@@ -145,7 +145,7 @@ impl Interface {
         Ok(answer)
     }
 
-    fn ask(
+    pub(super) fn ask(
         &self,
         command: c_ulong,
         prepare: impl FnOnce(&mut libc::ifreq),
@@ -158,7 +158,7 @@ impl Interface {
         // SAFETY: the command reads and writes one `ifreq`.
         sys::check(unsafe { libc::ioctl(socket, libc::SIOCGIFNAME as _, &raw mut request) })?;
         prepare(&mut request);
-        // SAFETY: so does each command in this file, and what it points to outlives the call.
+        // SAFETY: so does each command in this file and in `phy`, and what it points to outlives the call.
         sys::check(unsafe { libc::ioctl(socket, command as _, &raw mut request) })?;
         Ok(request)
     }

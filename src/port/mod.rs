@@ -11,6 +11,7 @@ pub mod memory;
 mod monitor;
 mod opener;
 mod packet;
+pub mod phy;
 mod pool;
 pub mod processor;
 mod stamping;

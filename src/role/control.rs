@@ -2,6 +2,7 @@
 
 use super::{DropCounts, RoleStatus};
 use crate::net::{DropReason, EthernetFrame};
+use crate::port::phy::Phy;
 use crate::port::{Frame, FramePool, LinkState};
 use crate::ring::Sender;
 use crate::service::{Cause, Diagnosis, Fault, Message, Notice, Outcome, Request, Ticket};
@@ -41,6 +42,9 @@ pub trait ControlRole: Send {
     /// Shows a fault on another network to this one's peers, or withdraws it. The role keeps those
     /// that are present, for peers that connect later.
     fn on_diagnosis(&mut self, _: Notice<'_>, _: &mut ControlContext<'_>) {}
+
+    /// Offers the PHYs of its ports, in their order, before the role's first turn.
+    fn take_phys(&mut self, _: &mut dyn Iterator<Item = Phy>) {}
 
     /// Plays a fault. Only the roles that simulate peers have any to play.
     fn disturb(&mut self, _: Disturbance, _: &mut ControlContext<'_>) {}

@@ -2,6 +2,7 @@
 
 mod isochronous;
 mod profinet_to_powerlink;
+mod rounds;
 mod three_networks;
 
 use std::time::{Duration, Instant};
