@@ -14,6 +14,7 @@ use crate::control::{self, Command};
 use crate::dataplane::Request;
 use crate::net::MacAddress;
 use crate::ops::{Force, NetworkSnapshot, NewPorts};
+use crate::port::phy::Phy;
 use crate::port::{self, OpenPort, PortError};
 use crate::role::{Role, Seat, Station};
 use crate::signal::Value;
@@ -133,7 +134,10 @@ impl Gateway {
         let mut opened = links.ports.into_iter();
         let recruit = |(seat, network): (Seat<()>, &Network)| {
             let start = |plug: Plug, ports| {
-                self.start_role(network, plug.mac).map(|role| Recruit { role, plug, ports })
+                self.start_role(network, plug.mac).map(|mut role| {
+                    role.control.take_phys(&mut Phy::of(&network.interfaces, plug.mac.0));
+                    Recruit { role, plug, ports }
+                })
             };
             Ok(match seat {
                 Seat::Stay(old) => Seat::Stay(old),

@@ -15,6 +15,7 @@ mod monitor;
 mod opener;
 mod packet;
 mod pages;
+pub mod phy;
 mod pool;
 pub mod processor;
 mod stamping;
