@@ -72,7 +72,7 @@ install_python_tools() {
 
 if command -v apt-get >/dev/null && can_be_root; then
     install_packages gcc libc6-dev linux-libc-dev clang llvm tshark iproute2 ethtool iputils-ping \
-        python3-venv libxml2-utils shellcheck strace dpkg-dev jq systemd
+        python3-venv libxml2-utils shellcheck strace dpkg-dev jq systemd libdpdk-dev pkg-config
     unpack_promtool
     command -v prometheus >/dev/null || unpack prometheus prometheus
     install_chromium
@@ -83,4 +83,11 @@ else
 fi
 if python3 -c 'import ensurepip' 2>/dev/null; then
     install_python_tools
+fi
+
+# With DPDK the suite runs once, on a build that has it.
+features=()
+if pkg-config --atleast-version 22.11 libdpdk 2>/dev/null; then
+    # shellcheck disable=SC2034 # For the scripts that source this one.
+    features=(--features dpdk)
 fi

@@ -61,8 +61,24 @@ pub enum PortError {
     )]
     LockedMemory { needed_kib: u64, limit_kib: u64 },
 
+    #[error(
+        "cannot lock {needed_kib} KiB of memory, with a locked-memory limit of {limit_kib} KiB; \
+         set LimitMEMLOCK=infinity in the systemd unit, or grant CAP_IPC_LOCK"
+    )]
+    MemoryNotLocked { needed_kib: u64, limit_kib: u64 },
+
     #[error("the frame pool has too few free buffers for {interface}, which needs {needed}")]
     PoolTooSmall { interface: String, needed: usize },
+
+    #[error(
+        "this cyclegate has no DPDK port; use --driver auto, xdp or packet, or build it with one: \
+         sudo apt install libdpdk-dev pkg-config && cargo install --locked --path . --features dpdk"
+    )]
+    NoDpdk,
+
+    #[cfg(feature = "dpdk")]
+    #[error(transparent)]
+    Dpdk(#[from] super::dpdk::DpdkError),
 
     #[error("cannot {action}: {cause}")]
     System { action: String, cause: io::Error },
