@@ -13,7 +13,7 @@ use smoltcp::wire::{
     UdpPacket,
 };
 
-pub use datagram::UdpPath;
+pub use datagram::{HOP_LIMIT, UdpPath};
 
 use super::ethernet::{EthernetHeader, HEADER_LEN};
 use super::{DropReason, EthernetFrame, MacAddress};
@@ -93,6 +93,13 @@ impl fmt::Display for IpSettings {
 pub struct UdpPeer {
     pub next_hop: MacAddress,
     pub socket: SocketAddrV4,
+}
+
+impl UdpPeer {
+    /// Whatever their ports.
+    pub fn is_host_of(&self, other: &Self) -> bool {
+        (self.next_hop, self.socket.ip()) == (other.next_hop, other.socket.ip())
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -1,8 +1,8 @@
 //! The submodules that a device really has, and how they differ from those a controller expects.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
-use super::layout::Layout;
+use super::layout::{Layout, Room};
 use super::wire::connect::{ConnectRequest, ExpectedModule, ExpectedSubmodule, INPUT, OUTPUT};
 use super::wire::connect_response::{
     ModuleDifference, SubmoduleDifference, module_state, submodule_state,
@@ -38,6 +38,14 @@ pub struct Submodule {
 }
 
 impl Submodule {
+    pub fn has_data(&self) -> bool {
+        self.input.or(self.output).is_some()
+    }
+
+    pub fn carries(&self, block: BlockId) -> bool {
+        [self.input, self.output].iter().flatten().any(|extent| extent.block == block)
+    }
+
     pub fn extent(&self, direction: u16) -> Option<Extent> {
         if direction == INPUT { self.input } else { self.output }
     }
@@ -59,33 +67,31 @@ impl Submodule {
 pub struct Catalog(Vec<Submodule>);
 
 impl Catalog {
+    /// What the user has declared in the access point replaces or joins what it has anyway.
     pub fn of(layout: &Layout, ports: usize) -> Self {
-        let access_point =
-            [MAIN, INTERFACE].into_iter().chain((0..ports).map(port)).map(|(subslot, ident)| {
-                Submodule {
-                    slot: ACCESS_POINT_SLOT,
-                    subslot,
-                    module_ident: ACCESS_POINT_IDENT,
-                    ident,
-                    input: None,
-                    output: None,
-                }
+        let declared = layout.declared().iter().map(|(at, it)| (*at, (it.module_ident, it.ident)));
+        let own = declared.clone().next().filter(|((slot, _), _)| *slot == ACCESS_POINT_SLOT);
+        let module_ident = own.map_or(ACCESS_POINT_IDENT, |(_, (ident, _))| ident);
+        let access_point = [MAIN, INTERFACE].into_iter().chain((0..ports).map(port));
+        let access_point = access_point
+            .map(|(subslot, ident)| ((ACCESS_POINT_SLOT, subslot), (module_ident, ident)));
+        let routed = layout.modules().filter(|module| matches!(module.room, Room::For(_)));
+        let routed = routed.map(|module| ((module.slot, module.subslot), (module.ident(), MAIN.1)));
+        let mut all = BTreeMap::new();
+        all.extend(access_point.chain(declared).chain(routed));
+        let submodule = |((slot, subslot), (module_ident, ident))| {
+            let [input, output] = [Direction::Outgoing, Direction::Incoming].map(|direction| {
+                let module = layout.module(slot, subslot, direction)?;
+                Some(Extent { block: module.block, len: module.len() })
             });
-        let modules = layout.modules().map(|module| {
-            let extent = |direction| {
-                (module.direction == direction)
-                    .then(|| Extent { block: module.block, len: module.len() })
-            };
-            Submodule {
-                slot: module.slot,
-                subslot: MAIN.0,
-                module_ident: module.ident(),
-                ident: MAIN.1,
-                input: extent(Direction::Outgoing),
-                output: extent(Direction::Incoming),
-            }
-        });
-        Self(access_point.chain(modules).collect())
+            Submodule { slot, subslot, module_ident, ident, input, output }
+        };
+        Self(all.into_iter().map(submodule).collect())
+    }
+
+    /// The IOPS and IOCS in a frame of either direction.
+    pub fn status_len(&self) -> usize {
+        self.0.iter().flat_map(|it| [it.len(INPUT), it.len(OUTPUT)]).flatten().count()
     }
 
     /// For a controller, in which other devices have blocks as well.
@@ -145,9 +151,19 @@ impl Catalog {
         request: &ConnectRequest,
         differences: &[ModuleDifference],
     ) -> HashMap<(u16, u16), usize> {
+        self.matching(request, differences, ExpectedSubmodule::has_ioxs)
+    }
+
+    /// The same for those expected submodules that `wanted` picks.
+    pub fn matching(
+        &self,
+        request: &ConnectRequest,
+        differences: &[ModuleDifference],
+        wanted: fn(&ExpectedSubmodule) -> bool,
+    ) -> HashMap<(u16, u16), usize> {
         let expected = request.modules.iter().flat_map(|module| {
-            let in_frames = module.submodules.iter().filter(|submodule| submodule.has_ioxs());
-            in_frames.map(|submodule| (module.slot, submodule.subslot))
+            let picked = module.submodules.iter().filter(|submodule| wanted(submodule));
+            picked.map(|submodule| (module.slot, submodule.subslot))
         });
         let mut agreed: HashMap<_, _> =
             expected.filter_map(|place| Some((place, self.index(place.0, place.1)?))).collect();

@@ -3,8 +3,14 @@
 //! A signal's place depends only on the signals before it. So appending a route moves nothing, and
 //! neither does pinning a signal where it already is.
 
+pub mod declared;
+
 use std::collections::BTreeMap;
 
+use declared::Declarations;
+pub use declared::MAX_SUBSLOT;
+
+use super::catalog::{ACCESS_POINT_SLOT, MAIN};
 use super::state::STATUS_BLOCK;
 use crate::role::FarEnd;
 use crate::settings::Refusal;
@@ -12,27 +18,36 @@ use crate::signal::{BlockId, ByteOrder, DataType, Direction, Field, Origin, Sign
 
 pub const MAX_SLOT: u16 = 0x7FFF;
 pub const CONTROLLER: &str = "controller";
-/// For the access point itself and its interface. Each port has one more.
-const ACCESS_POINT_STATUSES: usize = 2;
 
 /// What the user fixed of a signal.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Pin {
     pub slot: Option<u16>,
+    pub subslot: Option<u16>,
     pub offset: Option<usize>,
     pub bit: Option<usize>,
     pub data_type: Option<DataType>,
 }
 
-/// One module with one submodule: signals of one direction that fail together.
+/// One submodule's signals of one direction, which fail together. Unless the user has declared it,
+/// that is the whole module.
 #[derive(Clone, Debug)]
 pub struct Module {
     pub slot: u16,
+    pub subslot: u16,
     pub direction: Direction,
     pub block: BlockId,
-    pub far_end: FarEnd,
+    pub room: Room,
     /// By their first bit.
     signals: BTreeMap<usize, Signal>,
+}
+
+#[derive(Clone, Debug)]
+pub enum Room {
+    /// It grows with the signals that have this other end.
+    For(FarEnd),
+    /// In octets.
+    Declared(usize),
 }
 
 impl Module {
@@ -42,7 +57,10 @@ impl Module {
 
     /// In octets.
     pub fn len(&self) -> usize {
-        self.end_below(usize::MAX).div_ceil(8)
+        match self.room {
+            Room::For(_) => self.end_below(usize::MAX).div_ceil(8),
+            Room::Declared(len) => len,
+        }
     }
 
     /// Follows from every signal's name, type and place, so that a PLC with an outdated GSDML is
@@ -79,37 +97,84 @@ impl Module {
         }
     }
 
-    fn check_neighbour(
-        &self,
-        name: &str,
-        direction: Direction,
-        far_end: &FarEnd,
-    ) -> Result<(), Refusal> {
-        let slot = self.slot;
-        let cause = if self.direction != direction {
-            let (holds, is) = (plc_word(self.direction), plc_word(direction));
-            format!("slot {slot} holds {holds}s of the PLC, but `{name}` is an {is}")
-        } else if self.far_end != *far_end {
-            let (holds, is) = (far_end_words(&self.far_end), far_end_words(far_end));
-            format!(
-                "slot {slot} holds signals of {holds}, but `{name}` belongs to {is}, which fails apart from it"
-            )
-        } else {
+    fn check_neighbour(&self, name: &str, far_end: &FarEnd) -> Result<(), Refusal> {
+        let Room::For(own) = &self.room else { return Ok(()) };
+        if own == far_end {
             return Ok(());
-        };
+        }
+        let (slot, holds, is) = (self.slot, far_end_words(own), far_end_words(far_end));
+        let cause = format!(
+            "slot {slot} holds signals of {holds}, but `{name}` belongs to {is}, which fails apart from it"
+        );
         Err(Refusal::new(cause, format!("pin `{name}` to a slot of its own")))
     }
 }
 
+/// A slot, a subslot, and whether the signals are outputs of the PLC.
+type Key = (u16, u16, bool);
+
+fn key(slot: u16, subslot: u16, direction: Direction) -> Key {
+    (slot, subslot, direction == Direction::Incoming)
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Layout {
-    modules: BTreeMap<u16, Module>,
-    /// The highest slots with inputs and with outputs.
+    modules: BTreeMap<Key, Module>,
+    declared: Declarations,
+    /// Of the slots that are not declared, the highest with inputs and with outputs.
     last_input: Option<u16>,
     last_output: Option<u16>,
 }
 
 impl Layout {
+    pub fn with(declared: Declarations) -> Self {
+        let mut layout = Self::default();
+        for (&(slot, subslot), it) in &declared {
+            let lens = [(Direction::Outgoing, it.inputs), (Direction::Incoming, it.outputs)];
+            for (direction, len) in lens.into_iter().filter(|(_, len)| *len > 0) {
+                layout.open(slot, subslot, direction, Room::Declared(len));
+            }
+        }
+        Self { declared, ..layout }
+    }
+
+    pub fn declared(&self) -> &Declarations {
+        &self.declared
+    }
+
+    pub fn module(&self, slot: u16, subslot: u16, direction: Direction) -> Option<&Module> {
+        self.modules.get(&key(slot, subslot, direction))
+    }
+
+    fn open(&mut self, slot: u16, subslot: u16, direction: Direction, room: Room) -> &mut Module {
+        let block = BlockId(STATUS_BLOCK.0 + 1 + self.modules.len() as u16);
+        let new = Module { slot, subslot, direction, block, room, signals: BTreeMap::new() };
+        self.modules.entry(key(slot, subslot, direction)).or_insert(new)
+    }
+
+    /// Whether a signal may go to this place, whatever is there already.
+    fn check_place(
+        &self,
+        name: &str,
+        (slot, subslot): (u16, u16),
+        direction: Direction,
+    ) -> Result<(), Refusal> {
+        let is = plc_word(direction);
+        let is_declared = self.declared.range((slot, 0)..=(slot, u16::MAX)).next().is_some();
+        if self.module(slot, subslot, direction).is_some() {
+            Ok(())
+        } else if is_declared || slot == ACCESS_POINT_SLOT || subslot != MAIN.0 {
+            let cause = format!("`{name}` is an {is}, but slot {slot}, subslot {subslot} has none");
+            Err(Refusal::new(cause, format!("pin it elsewhere, or declare {is}s in `submodules`")))
+        } else if self.module(slot, subslot, direction.opposite()).is_some() {
+            let holds = plc_word(direction.opposite());
+            let cause = format!("slot {slot} holds {holds}s of the PLC, but `{name}` is an {is}");
+            Err(Refusal::new(cause, format!("pin `{name}` to a slot of its own")))
+        } else {
+            Ok(())
+        }
+    }
+
     /// In the order of their slots.
     pub fn modules(&self) -> impl Iterator<Item = &Module> {
         self.modules.values()
@@ -118,11 +183,6 @@ impl Layout {
     /// The octets of process data in one direction.
     pub fn data_len(&self, direction: Direction) -> usize {
         self.modules().filter(|module| module.direction == direction).map(Module::len).sum()
-    }
-
-    /// The IOPS and IOCS in a frame of either direction: one for every submodule.
-    pub fn status_len(&self, ports: usize) -> usize {
-        self.modules.len() + ACCESS_POINT_STATUSES + ports
     }
 
     pub fn place(
@@ -138,22 +198,25 @@ impl Layout {
             return Err(Refusal::new(cause, "remove its `bit`, or route a bool to it"));
         }
         let slot = pin.slot.map_or_else(|| self.next_slot(direction, far_end), Ok)?;
-        let block = BlockId(STATUS_BLOCK.0 + 1 + self.modules.len() as u16);
-        let module = self.modules.entry(slot).or_insert_with(|| Module {
-            slot,
-            direction,
-            block,
-            far_end: far_end.clone(),
-            signals: BTreeMap::new(),
-        });
-        module.check_neighbour(name, direction, far_end)?;
+        let subslot = pin.subslot.unwrap_or(MAIN.0);
+        self.check_place(name, (slot, subslot), direction)?;
+        let module = self.open(slot, subslot, direction, Room::For(far_end.clone()));
+        module.check_neighbour(name, far_end)?;
 
         let field = Field {
             bit_offset: module.first_bit(pin, data_type),
             data_type,
             order: ByteOrder::Big,
         };
-        let address = address(slot, &field);
+        let address = address(slot, subslot, &field);
+        if let Room::Declared(len) = module.room
+            && field.octets().end > len
+        {
+            let cause = format!(
+                "`{name}` ({data_type} at {address}) ends beyond the declared {len} octets"
+            );
+            return Err(Refusal::new(cause, "pin it to a lower offset, or to another submodule"));
+        }
         let before = module.last_below(field.bits().end);
         if let Some(other) = before.filter(|other| other.field.bits().end > field.bit_offset) {
             let cause = format!(
@@ -162,7 +225,7 @@ impl Layout {
             );
             let fix = format!(
                 "pin one of them elsewhere; slot {slot} is free from offset {}",
-                module.len()
+                module.end_below(usize::MAX).div_ceil(8)
             );
             return Err(Refusal::new(cause, fix));
         }
@@ -176,6 +239,9 @@ impl Layout {
             origin,
         };
         module.signals.insert(field.bit_offset, signal.clone());
+        if matches!(module.room, Room::Declared(_)) {
+            return Ok(signal);
+        }
         let last = if direction == Direction::Outgoing {
             &mut self.last_input
         } else {
@@ -189,8 +255,13 @@ impl Layout {
     fn next_slot(&self, direction: Direction, far_end: &FarEnd) -> Result<u16, Refusal> {
         let last =
             if direction == Direction::Outgoing { self.last_input } else { self.last_output };
-        let above_all = self.last_input.max(self.last_output).unwrap_or(0) + 1;
-        let slot = last.filter(|slot| self.modules[slot].far_end == *far_end).unwrap_or(above_all);
+        let last_declared = self.declared.keys().next_back().map(|(slot, _)| *slot);
+        let above_all = self.last_input.max(self.last_output).max(last_declared).unwrap_or(0) + 1;
+        let may_join = |slot: &u16| {
+            let module = &self.modules[&key(*slot, MAIN.0, direction)];
+            matches!(&module.room, Room::For(own) if own == far_end)
+        };
+        let slot = last.filter(may_join).unwrap_or(above_all);
         if slot > MAX_SLOT {
             let cause = format!("this signal needs a new module, but slot {MAX_SLOT} is the last");
             return Err(Refusal::new(cause, "pin the earlier signals to lower slots"));
@@ -217,124 +288,14 @@ pub fn far_end_words(far_end: &FarEnd) -> String {
     }
 }
 
-fn address(slot: u16, field: &Field) -> String {
+fn address(slot: u16, subslot: u16, field: &Field) -> String {
+    let subslot = if subslot == MAIN.0 { String::new() } else { format!(", subslot {subslot}") };
     let (offset, bit) = (field.bit_offset / 8, field.bit_offset % 8);
     match field.data_type {
-        DataType::Bool => format!("slot {slot}, offset {offset}, bit {bit}"),
-        _ => format!("slot {slot}, offset {offset}"),
+        DataType::Bool => format!("slot {slot}{subslot}, offset {offset}, bit {bit}"),
+        _ => format!("slot {slot}{subslot}, offset {offset}"),
     }
 }
 
 #[cfg(test)]
-mod tests {
-    use proptest::prelude::*;
-
-    use super::*;
-
-    type Wish = (Direction, DataType, u8);
-
-    fn place(
-        layout: &mut Layout,
-        name: &str,
-        (direction, data_type, node): Wish,
-        pin: Pin,
-    ) -> Result<Signal, Refusal> {
-        let far_end = FarEnd { network: "io".into(), origin: Origin::Peer(format!("node{node}")) };
-        layout.place(name, direction, data_type, &far_end, &pin)
-    }
-
-    fn lay_out(wishes: &[Wish], pin: impl Fn(usize) -> Pin) -> (Layout, Vec<Signal>) {
-        let mut layout = Layout::default();
-        let each = |(index, wish): (usize, &Wish)| {
-            place(&mut layout, &format!("s{index}"), *wish, pin(index)).unwrap()
-        };
-        let signals = wishes.iter().enumerate().map(each).collect();
-        (layout, signals)
-    }
-
-    /// The signal's first bit in the PLC's image of its direction.
-    fn flat_address(layout: &Layout, signal: &Signal) -> usize {
-        let same_way = layout.modules().filter(|module| module.direction == signal.direction);
-        let before: usize =
-            same_way.take_while(|module| module.block != signal.block).map(Module::len).sum();
-        before * 8 + signal.field.bit_offset
-    }
-
-    fn wishes() -> impl Strategy<Value = Vec<Wish>> {
-        let direction = prop::sample::select(&[Direction::Incoming, Direction::Outgoing][..]);
-        let types =
-            &[DataType::Bool, DataType::Bool, DataType::U8, DataType::Signed(3), DataType::F64];
-        prop::collection::vec((direction, prop::sample::select(&types[..]), 0..2u8), 2..40)
-    }
-
-    proptest! {
-        #[test]
-        fn appending_moves_no_signal_in_the_plcs_image(wishes in wishes()) {
-            let (short, signals) = lay_out(&wishes[..wishes.len() / 2], |_| Pin::default());
-            let (long, more) = lay_out(&wishes, |_| Pin::default());
-            for (before, after) in signals.iter().zip(&more) {
-                prop_assert_eq!(before, after);
-                prop_assert_eq!(flat_address(&short, before), flat_address(&long, after));
-            }
-        }
-
-        #[test]
-        fn pinning_any_keys_in_place_moves_nothing(wishes in wishes(), keys: [u8; 40]) {
-            let (layout, signals) = lay_out(&wishes, |_| Pin::default());
-            let (_, pinned) = lay_out(&wishes, |index| {
-                let (signal, has) = (&signals[index], |key: u8| keys[index] & key != 0);
-                let module = layout.modules().find(|module| module.block == signal.block).unwrap();
-                Pin {
-                    slot: has(1).then_some(module.slot),
-                    offset: has(2).then_some(signal.field.bit_offset / 8),
-                    bit: has(4).then_some(signal.field.bit_offset % 8),
-                    data_type: None,
-                }
-            });
-            prop_assert_eq!(signals, pinned);
-        }
-    }
-
-    #[test]
-    fn bits_pack_and_another_far_end_opens_a_module() {
-        let (input, output) = (Direction::Outgoing, Direction::Incoming);
-        let (bit, word) = (DataType::Bool, DataType::Unsigned(2));
-        let wishes = [
-            (input, bit, 1),
-            (output, word, 1),
-            (input, bit, 1),
-            (input, word, 1),
-            (input, bit, 2),
-            (input, word, 1),
-        ];
-        let (layout, signals) = lay_out(&wishes, |_| Pin::default());
-        let addresses: Vec<&str> = signals.iter().map(|signal| signal.address.as_str()).collect();
-        let expected = [
-            "slot 1, offset 0, bit 0",
-            "slot 2, offset 0",
-            "slot 1, offset 0, bit 1",
-            "slot 1, offset 1",
-            "slot 3, offset 0, bit 0",
-            "slot 4, offset 0",
-        ];
-        assert_eq!(addresses, expected);
-        assert_eq!(
-            (layout.data_len(input), layout.data_len(output), layout.status_len(1)),
-            (6, 2, 7)
-        );
-    }
-
-    #[test]
-    fn the_ident_number_is_stable_and_tells_swapped_signals_apart() {
-        let ident = |names: [&str; 2]| {
-            let mut layout = Layout::default();
-            for name in names {
-                place(&mut layout, name, (Direction::Outgoing, DataType::U8, 1), Pin::default())
-                    .unwrap();
-            }
-            layout.modules().next().unwrap().ident()
-        };
-        assert_eq!(ident(["a", "b"]), 0x6123_FBF4);
-        assert_ne!(ident(["b", "a"]), ident(["a", "b"]));
-    }
-}
+mod tests;

@@ -6,8 +6,9 @@ use std::time::Duration;
 
 use super::catalog::Catalog;
 use super::control::{ControllerOptions, Device};
+use super::cyclic::Trigger;
 use super::gsdml;
-use super::layout::{Layout, Module, Pin, plc_word};
+use super::layout::{Layout, Module, Pin, declared, plc_word};
 use super::plc::PlcModel;
 use super::relay::RelayModel;
 use super::settings::{Declaration, DeviceSettings, read_declarations};
@@ -26,10 +27,11 @@ const OCTET_TIME: Duration = Duration::from_nanos(80);
 const BEHIND: &str = "behind";
 
 pub fn read_device(section: &Section<'_>, ports: usize) -> Option<Box<dyn NetworkDraft>> {
+    let (settings, declared) = (DeviceSettings::read(section, ports), declared::read(section));
     Some(Box::new(DeviceDraft {
-        settings: DeviceSettings::read(section, ports),
+        settings: DeviceSettings { declared: declared.keys().copied().collect(), ..settings },
         unused: read_declarations(section),
-        layout: Layout::default(),
+        layout: Layout::with(declared),
         signals: status_signals().map(|signal| (signal.name.clone(), signal)).into(),
     }))
 }
@@ -63,8 +65,16 @@ impl NetworkDraft for DeviceDraft {
         data_type: DataType,
         far_end: &FarEnd,
     ) -> Result<Signal, Refusal> {
-        let pin = self.unused.remove(name).map(|declared| declared.pin).unwrap_or_default();
+        let (pin, alarm) =
+            self.unused.remove(name).map(|it| (it.pin, it.alarm)).unwrap_or_default();
+        if alarm.is_some() && (direction, data_type) != (Direction::Outgoing, DataType::Bool) {
+            let is = plc_word(direction);
+            let cause = format!("`{name}` has an `alarm`, but is an {is} of type {data_type}");
+            return Err(Refusal::new(cause, "put the `alarm` on an input of type bool"));
+        }
         let signal = self.layout.place(name, direction, data_type, far_end, &pin)?;
+        let trigger = |edges| Trigger::new(signal.block, signal.field.bit_offset, edges);
+        self.settings.triggers.extend(alarm.map(trigger));
         self.signals.insert(name.to_owned(), signal.clone());
         Ok(signal)
     }
@@ -85,9 +95,9 @@ impl NetworkDraft for DeviceDraft {
             let fix = "add a route from or to it, or remove it";
             problems.error(declared.span, format!("no route uses the signal `{name}`"), fix);
         }
+        let model = DeviceModel::new(settings, layout);
         for direction in [Direction::Outgoing, Direction::Incoming] {
-            let (data, statuses) =
-                (layout.data_len(direction), layout.status_len(settings.bridge.ports));
+            let (data, statuses) = (model.layout.data_len(direction), model.catalog.status_len());
             if data + statuses > MAX_DATA_LEN {
                 let cause = format!(
                     "the PLC's {}s need {} octets ({data} of data, {statuses} of IOPS and IOCS), but a frame holds {MAX_DATA_LEN}",
@@ -101,7 +111,7 @@ impl NetworkDraft for DeviceDraft {
                 problems.error(span.clone(), cause, fix);
             }
         }
-        Box::new(DeviceModel::new(settings, layout))
+        Box::new(model)
     }
 }
 
@@ -129,6 +139,9 @@ impl DeviceModel {
             station_name: name.to_owned(),
             ip: None,
             parameters: Default::default(),
+            triggers: Vec::new(),
+            declared: Vec::new(),
+            features: Default::default(),
             bridge: own.bridge.for_peer(1),
             ..*own
         };
@@ -164,8 +177,7 @@ impl NetworkModel for DeviceModel {
 
     fn budget(&self) -> Budget {
         let frame = |direction| {
-            let len = self.layout.data_len(direction)
-                + self.layout.status_len(self.settings.bridge.ports);
+            let len = self.layout.data_len(direction) + self.catalog.status_len();
             let words = format!("{} frame ({len} of {MAX_DATA_LEN} octets)", plc_word(direction));
             (words, OCTET_TIME * (len.max(MIN_DATA_LEN) + FRAME_OVERHEAD) as u32)
         };
@@ -174,7 +186,7 @@ impl NetworkModel for DeviceModel {
     }
 
     fn export(&self) -> Vec<ExportedFile> {
-        vec![gsdml::export(&self.settings, &self.layout)]
+        vec![gsdml::export(&self.settings, &self.layout, &self.catalog)]
     }
 
     fn peers(&self) -> Vec<Peer> {

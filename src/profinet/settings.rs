@@ -1,12 +1,17 @@
 //! The keys of a device's `[networks.NAME]` table.
 
+mod features;
+
 use std::collections::HashMap;
 use std::net::Ipv4Addr;
 use std::time::Duration;
 
+pub use features::{Features, MULTICAST_CONSUMERS, MULTICAST_PROVIDERS};
+
 use super::bridge::BridgeSettings;
+use super::cyclic::Trigger;
 use super::isochronous::{Class3Settings, Limits};
-use super::layout::{MAX_SLOT, Pin};
+use super::layout::{MAX_SLOT, MAX_SUBSLOT, Pin};
 use super::parameters::Parameters;
 use super::ptcp::SyncSettings;
 use super::state::status_signals;
@@ -33,6 +38,11 @@ pub struct DeviceSettings {
     pub min_ticks: u16,
     /// Empty until the requests are read.
     pub parameters: Parameters,
+    /// The inputs that raise process alarms. Empty until the routes are read.
+    pub triggers: Vec<Trigger>,
+    /// The slots and subslots that stand in for another device's.
+    pub declared: Vec<(u16, u16)>,
+    pub features: Features,
     pub bridge: BridgeSettings,
 }
 
@@ -40,6 +50,8 @@ pub struct DeviceSettings {
 #[derive(Clone, Debug)]
 pub struct Declaration {
     pub pin: Pin,
+    /// Whether a change to 0 raises a process alarm, and whether one to 1 does.
+    pub alarm: Option<[bool; 2]>,
     pub span: Span,
 }
 
@@ -53,13 +65,18 @@ impl DeviceSettings {
         let min_cycle = section.optional("min_cycle").and_then(|item| item.duration(cycles));
         let ticks =
             min_cycle.unwrap_or(Duration::from_millis(1)).as_nanos().div_ceil(TICK.as_nanos());
+        let features = Features::read(section);
+        let address = section.optional("address").filter(|_| !features.uses_dhcp);
         Self {
             station_name: name.unwrap_or("cyclegate").to_owned(),
-            ip: read_ip(section.optional("address"), section.optional("gateway")),
+            ip: read_ip(address, section.optional("gateway")),
             vendor_id: id("vendor_id").unwrap_or(DEFAULT_VENDOR_ID),
             device_id: id("device_id").unwrap_or(DEFAULT_DEVICE_ID),
             parameters: Parameters::default(),
             min_ticks: (ticks as u16).next_power_of_two(),
+            triggers: Vec::new(),
+            declared: Vec::new(),
+            features,
             bridge,
         }
     }
@@ -96,10 +113,12 @@ pub fn read_name<'a>(item: &Item<'a>) -> Option<&'a str> {
 
 fn read_ip(address: Option<Item<'_>>, gateway: Option<Item<'_>>) -> Option<IpSettings> {
     let Some(address) = address else {
-        return gateway?
-            .reject("`gateway` needs an `address`", "add `address`, or let the PLC assign both");
+        return gateway?.reject(
+            "`gateway` needs an `address`",
+            "add a fixed `address`, or let the PLC or DHCP assign both",
+        );
     };
-    let fix = "write the address with its prefix length, such as \"192.168.0.2/24\"";
+    let fix = "write the address with its prefix length, such as \"192.168.0.2/24\", or \"dhcp\"";
     let parts = address.text()?.split_once('/');
     let parts = parts.and_then(|(host, prefix)| Some((host.parse().ok()?, prefix.parse().ok()?)));
     let (host, prefix_len) = parts.or_else(|| address.reject("this is not an address", fix))?;
@@ -124,13 +143,16 @@ pub fn read_declarations(section: &Section<'_>) -> HashMap<String, Declaration> 
         }
         let keys = entry.section()?;
         let pin = Pin {
-            slot: keys.optional("slot").and_then(|item| item.integer(1..=MAX_SLOT)),
+            slot: keys.optional("slot").and_then(|item| item.integer(0..=MAX_SLOT)),
+            subslot: keys.optional("subslot").and_then(|item| item.integer(1..=MAX_SUBSLOT)),
             offset: keys.optional("offset").and_then(|item| item.integer(0..=MAX_DATA_LEN - 1)),
             bit: keys.optional("bit").and_then(|item| item.integer(0..=7)),
             data_type: keys.optional("type").and_then(|item| item.data_type()),
         };
+        let edges = [("rising", [false, true]), ("falling", [true, false]), ("both", [true; 2])];
+        let alarm = keys.optional("alarm").and_then(|item| item.choice(&edges));
         keys.reject_unknown_keys();
-        Some((name.to_owned(), Declaration { pin, span: entry.key_span() }))
+        Some((name.to_owned(), Declaration { pin, alarm, span: entry.key_span() }))
     };
     table.iter().flat_map(Section::entries).filter_map(|entry| declaration(&entry)).collect()
 }

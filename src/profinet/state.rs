@@ -6,7 +6,7 @@ pub const STATUS_BLOCK: BlockId = BlockId(0);
 const STATUS_LEN: usize = 2;
 
 /// The numbers are those of the `state` signal, and are promised to users.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub enum State {
     #[default]
     NoName = 0,

@@ -1,7 +1,6 @@
 //! The checks of a Connect, module differences, and who may have the device.
 
 use cyclegate::unstable::profinet::ControllerOptions;
-use cyclegate::unstable::profinet::wire::codec::Writer;
 use cyclegate::unstable::profinet::wire::connect::ConnectRequest;
 use cyclegate::unstable::profinet::wire::connect_response::ConnectResponse;
 use cyclegate::unstable::profinet::wire::control::Command;
@@ -10,6 +9,7 @@ use cyclegate::unstable::profinet::wire::uuid::Uuid;
 use cyclegate::unstable::signal::Value;
 use cyclegate::unstable::sim::{Fate, LINK_DELAY, Side, World};
 
+use crate::bench::{Bench, block, request_for};
 use crate::rig::*;
 use crate::tool::*;
 
@@ -99,10 +99,6 @@ const REFUSALS: &[(u8, u8, Change)] = &[
     (64, 7, |r| r.iocrs.push(r.iocrs[0].clone())),
 ];
 
-fn extra_block(kind: u16, body: &[u8]) -> Vec<u8> {
-    Writer::default().block(kind, |block| block.bytes(body)).finish()
-}
-
 fn assert_refused(tool: &mut Tool, blocks: &[u8], culprit: u8, field: u8) {
     let code = u32::from_be_bytes([0xDB, 0x81, culprit, field]);
     let (status, reply) = tool.call(operation::CONNECT, blocks);
@@ -141,12 +137,7 @@ fn every_wrong_structure_is_refused_with_its_code() {
         (0x0109, &[0; 22], 64, 1),
     ];
     for (kind, body, culprit, field) in extras {
-        assert_refused(
-            &mut tool,
-            &[good.clone(), extra_block(kind, body)].concat(),
-            culprit,
-            field,
-        );
+        assert_refused(&mut tool, &[good.clone(), block(kind, body)].concat(), culprit, field);
     }
     assert_refused(&mut tool, &good[..good.len() - 1], 64, 0);
 }
@@ -168,7 +159,7 @@ fn frame_ids_are_the_controllers_where_it_has_a_wish() {
     let good = plc_request(&usual());
     let cases = [
         (2, [0x8000, 0xFFFF], [0x8000, 0x8001]),
-        (2, [0x8000, 0x8000], [0x8000, 0x8001]),
+        (2, [0x8000, 0x8000], [0x8000, 0x8000]),
         (1, [0xC001, 0xFFFF], [0xC001, 0xC000]),
         (1, [0xC001, 0xC002], [0xC001, 0xC002]),
         (1, [0xFFFF, 0xFFFF], [0xC000, 0xC001]),
@@ -191,17 +182,17 @@ fn frame_ids_are_the_controllers_where_it_has_a_wish() {
 fn newer_blocks_are_skipped_and_the_controllers_own_port_is_used() {
     let (mut tool, request) = (Tool::alone(), plc_request(&usual()));
     let extras = [
-        extra_block(0x010C, &[0; 6]),
-        extra_block(0x0107, &[0xC0, 1]),
-        extra_block(0x0108, &[0x80, 0, 0, 0, 0, 0, 1, 2]),
+        block(0x010C, &[0; 6]),
+        block(0x0107, &[0xC0, 1]),
+        block(0x0108, &[0x80, 0, 0, 0, 0, 0, 1, 2]),
     ];
     let (status, reply) =
         tool.call(operation::CONNECT, &[request.to_blocks(), extras.concat()].concat());
     assert_eq!(status, 0);
     let tail = [
-        extra_block(0x8107, &[0x88, 0x94]),
-        extra_block(0x8106, b"\0\x06gw-plc\0\0"),
-        extra_block(0x8108, &[0x80, 0, 0, 0, 0, 0]),
+        block(0x8107, &[0x88, 0x94]),
+        block(0x8106, b"\0\x06gw-plc\0\0"),
+        block(0x8108, &[0x80, 0, 0, 0, 0, 0]),
     ];
     assert!(reply.ends_with(&tail.concat()));
     tool.call(operation::CONTROL, &session(&request).request(Command::PrmEnd));
@@ -271,10 +262,11 @@ fn a_second_controller_is_turned_away() {
 
 #[test]
 fn a_new_session_of_the_running_relation_ends_it() {
-    let mut tool = Tool::joining(running(&usual()));
-    let mut request = plc_request(&usual());
-    (request.ar.mac, request.ar.session_key) =
-        (tool.world.peers.mac("plc"), request.ar.session_key ^ 1);
+    let (mut bench, whole) = Bench::usual("");
+    let mut request = request_for(&whole, 11, &[0, 1, 2]);
+    bench.start(11, &request);
+    request.ar.session_key ^= 1;
+    let mut tool = bench.tool;
     assert_eq!(tool.connect(&request), 0xDB81_4006);
     assert_eq!(tool.connect(&request), 0);
 }

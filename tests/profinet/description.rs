@@ -7,6 +7,7 @@ use cyclegate::unstable::role::ExportedFile;
 use cyclegate::unstable::sim::World;
 
 use crate::rig::*;
+use crate::standing_in::SUBMODULES;
 use crate::tool::plc_request;
 
 fn export(config: &str) -> ExportedFile {
@@ -41,6 +42,35 @@ fn each_mistake_is_reported_with_its_numbers_and_a_fix() {
         (keys("address = '192.168.0.255/24'"), "no host can have this address"),
         (keys("gateway = '10.0.0.1'"), "`gateway` needs an `address`"),
         (keys("address = '10.0.0.2/24'\ngateway = '10.0.1.1'"), "in the subnet of 10.0.0.2/24"),
+        (keys("address = 'dhcp'\ngateway = '10.0.1.1'"), "let the PLC or DHCP assign both"),
+        (keys("controllers = 5"), "from 1 to 4"),
+        (keys(&format!("snmp_community = '{}'", "a".repeat(65))), "use up to 64 characters"),
+        (
+            config("signals.sensors.alarm = 'rising'", "u8"),
+            "`sensors` has an `alarm`, but is an input of type u8",
+        ),
+        (
+            config("signals.coils.alarm = 'both'", "bool"),
+            "put the `alarm` on an input of type bool",
+        ),
+        (
+            config("signals.coils.slot = 0", "u8"),
+            "`coils` is an output, but slot 0, subslot 1 has none",
+        ),
+        (config(SUBMODULES, "u32"), "ends beyond the declared 4 octets"),
+        (
+            config(&SUBMODULES.replace("2, module = 0x32", "2, module = 1"), "u8"),
+            "slot 3 holds the module 0x32 already",
+        ),
+        (
+            config(&SUBMODULES.replace("subslot = 2,", ""), "u8"),
+            "slot 3, subslot 1 is declared twice",
+        ),
+        (
+            config(&SUBMODULES.replace("0xC000", "1, inputs = 1"), "u8"),
+            "without inputs and outputs",
+        ),
+        (keys("submodules = [{ slot = 1, module = 1 }]"), "`submodule` is missing"),
         (keys("min_cycle = '100us'"), "from 250us to 512ms"),
         (keys("vendor_id = 0x10000"), "from 1 to 65535"),
         (keys("signals.spare = {}"), "no route uses the signal `spare`"),
@@ -163,4 +193,43 @@ fn the_gsdml_is_reproducible_and_its_name_follows_its_contents() {
     );
     assert_ne!(first.name, slower.name);
     assert!(String::from_utf8_lossy(&slower.contents).contains(r#"MinDeviceInterval="128""#));
+}
+
+#[test]
+fn the_gsdml_declares_what_the_settings_offer() {
+    let attributes = |keys: &str, names: &[&str]| {
+        let text = String::from_utf8(export(&config(keys, "u16")).contents).unwrap();
+        let document = roxmltree::Document::parse(&text).unwrap();
+        let values = |name: &&str| {
+            document
+                .descendants()
+                .filter_map(|node| node.attribute(*name))
+                .collect::<Vec<_>>()
+                .join(",")
+        };
+        names.iter().map(values).collect::<Vec<_>>()
+    };
+    let all = "controllers = 3\nsupervisor = true\nmulticast = true\nrt_class_udp = true\nlock_dcp = true\nsnmp_community = ''";
+    let cases = [
+        ("Writeable_IM_Records", "1 2 3 4", "1 2 3 4"),
+        ("DeviceAccessSupported", "true", "true"),
+        ("DCP_HelloSupported", "true", "true"),
+        ("PrmBeginPrmEndSequenceSupported", "true", "true"),
+        ("SharedDeviceSupported", "false", "true"),
+        ("NumberOfAR", "1", "3"),
+        ("IO_SupervisorSupported", "false", "true"),
+        ("NumberOfMulticastConsumerCR", "0", "3"),
+        ("SupportedRT_Classes", "RT_CLASS_1", "RT_CLASS_UDP;RT_CLASS_1"),
+        ("AddressAssignment", "DCP;DHCP;LOCAL", "LOCAL"),
+        ("SupportedProtocols", "SNMP;LLDP", "LLDP"),
+    ];
+    assert_eq!(attributes("", &cases.map(|it| it.0)), cases.map(|it| it.1));
+    assert_eq!(attributes(all, &cases.map(|it| it.0)), cases.map(|it| it.2));
+    assert_eq!(
+        attributes(
+            SUBMODULES,
+            &["ModuleIdentNumber", "SubslotNumber", "FixedInSubslots", "Length"]
+        ),
+        ["0x00000070,0x00000032", "32768,32769,32770", "1,2", "1,1,2,1"]
+    );
 }

@@ -10,18 +10,6 @@ use cyclegate::unstable::sim::{Captured, LINK_DELAY, Side, World};
 use crate::rig::*;
 use crate::tool::*;
 
-/// Every cut, and every octet changed in three ways.
-fn damaged(bytes: &[u8]) -> impl Iterator<Item = Vec<u8>> {
-    let cuts = (0..bytes.len()).map(|len| bytes[..len].to_vec());
-    cuts.chain((0..bytes.len()).flat_map(move |index| {
-        [0x01, 0x80, 0xFF].map(|bits| {
-            let mut changed = bytes.to_vec();
-            changed[index] ^= bits;
-            changed
-        })
-    }))
-}
-
 /// A whole life: DCP, start-up, an alarm and the release.
 fn earlier_life(world: &mut World) -> Vec<Captured> {
     world.run_until_ready();

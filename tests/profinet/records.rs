@@ -65,7 +65,10 @@ fn records_have_the_length_of_their_scope_and_wrong_addresses_their_code() {
         ((0, 0, 0xF80C), Ok(2 * 32)),
         ((0, 0x8001, 0x802B), Ok(0)),
         ((0, 1, 0x802A), Err(0xDE80_B000)),
-        ((0, 1, 0xAFF1), Err(0xDE80_B000)),
+        ((0, 0x8001, 0x8072), Ok(32)),
+        ((0, 0, 0xF842), Ok(0)),
+        ((0, 1, 0xAFF1), Ok(60)),
+        ((0, 1, 0xAFF5), Err(0xDE80_B000)),
         ((1, 2, 0xAFF0), Err(0xDE80_B200)),
         ((3, 1, 0xC001), Err(0xDE80_B200)),
     ];

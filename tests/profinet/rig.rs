@@ -4,6 +4,7 @@ use std::any::Any;
 use std::time::Duration;
 
 use cyclegate::unstable::config::Config;
+use cyclegate::unstable::net::ip::UdpPath;
 use cyclegate::unstable::net::{DropReason, EthernetFrame};
 use cyclegate::unstable::profinet::wire::{ETHERTYPE, cyclic, split_frame_id};
 use cyclegate::unstable::profinet::{ControllerOptions, DeviceModel};
@@ -93,4 +94,22 @@ pub fn is_cyclic(frame: &Captured, from: Side) -> bool {
 
 pub fn cyclic_frames(world: &World, from: Side) -> Vec<Captured> {
     world.capture("plc").iter().filter(|frame| is_cyclic(frame, from)).cloned().collect()
+}
+
+/// The payload of a datagram to this port.
+pub fn datagram(frame: &Captured, port: u16) -> Option<&[u8]> {
+    let (path, payload) = UdpPath::of(&EthernetFrame::parse(&frame.bytes).ok()?)?;
+    (path.to.socket.port() == port).then_some(payload)
+}
+
+/// Every cut, and every octet changed in three ways.
+pub fn damaged(bytes: &[u8]) -> impl Iterator<Item = Vec<u8>> {
+    let cuts = (0..bytes.len()).map(|len| bytes[..len].to_vec());
+    cuts.chain((0..bytes.len()).flat_map(move |index| {
+        [0x01, 0x80, 0xFF].map(|bits| {
+            let mut changed = bytes.to_vec();
+            changed[index] ^= bits;
+            changed
+        })
+    }))
 }

@@ -3,8 +3,8 @@
 use std::net::{Ipv4Addr, SocketAddrV4};
 
 use cyclegate::unstable::net::MacAddress;
-use cyclegate::unstable::net::ip::{IpSettings, IpStack, UdpPeer};
-use cyclegate::unstable::profinet::wire::codec::{Endian, Writer};
+use cyclegate::unstable::net::ip::{UdpPath, UdpPeer};
+use cyclegate::unstable::profinet::wire::codec::{Endian, Reader, Writer};
 use cyclegate::unstable::profinet::wire::connect::ConnectRequest;
 use cyclegate::unstable::profinet::wire::control::Session;
 use cyclegate::unstable::profinet::wire::dcp::{self, Pdu, Service};
@@ -16,15 +16,24 @@ use cyclegate::unstable::sim::{Captured, LINK_DELAY, Side, World};
 
 use crate::rig::*;
 
-pub const TOOL_MAC: MacAddress = MacAddress([2, 0, 0, 0, 9, 9]);
+const TOOL: u8 = 9;
+pub const TOOL_MAC: MacAddress = mac_of(TOOL);
 pub const DEVICE_IP: Ipv4Addr = Ipv4Addr::new(192, 168, 0, 2);
 pub const ADDRESS_KEY: &str = "address = '192.168.0.2/24'";
 
 pub struct Tool {
     pub world: World,
     pub endian: Endian,
-    stack: IpStack,
-    sequence: u32,
+    pub sequence: u32,
+    host: u8,
+}
+
+pub const fn mac_of(host: u8) -> MacAddress {
+    MacAddress([2, 0, 0, 0, 9, host])
+}
+
+pub const fn ip_of(host: u8) -> Ipv4Addr {
+    Ipv4Addr::new(192, 168, 0, host)
 }
 
 pub fn rpc_packet(frame: &Captured) -> Option<(Header, Vec<u8>)> {
@@ -62,10 +71,14 @@ pub fn many_modules(count: usize) -> String {
 
 impl Tool {
     pub fn joining(mut world: World) -> Self {
-        let mut stack = IpStack::new(TOOL_MAC, rpc::PORT);
-        stack.configure(IpSettings::new(Ipv4Addr::new(192, 168, 0, 9), 24, None).ok(), &mut |_| {});
         world.run_for(ms(1));
-        Self { world, endian: Endian::Big, stack, sequence: 0 }
+        Self { world, endian: Endian::Big, sequence: 0, host: TOOL }
+    }
+
+    /// From now on it has this host's addresses.
+    pub fn at(&mut self, host: u8) -> &mut Self {
+        self.host = host;
+        self
     }
 
     /// Alone with a device that has an address.
@@ -91,8 +104,11 @@ impl Tool {
         } else {
             self.world.gateway.mac("plc")
         };
-        Pdu { service, is_response: false, xid: 77, delay_factor, data }
-            .to_frame(to, TOOL_MAC, None)
+        Pdu { service, is_response: false, xid: 77, delay_factor, data }.to_frame(
+            to,
+            mac_of(self.host),
+            None,
+        )
     }
 
     /// The blocks of the response, if one comes at once.
@@ -141,13 +157,14 @@ impl Tool {
     }
 
     pub fn udp_frame(&self, payload: &[u8]) -> Vec<u8> {
-        let device = UdpPeer {
-            next_hop: self.world.gateway.mac("plc"),
-            socket: SocketAddrV4::new(DEVICE_IP, rpc::PORT),
-        };
-        let mut frame = Vec::new();
-        self.stack.send(device, payload, &mut |sent| frame = sent.to_vec());
-        frame
+        self.udp_frame_to(rpc::PORT, payload)
+    }
+
+    pub fn udp_frame_to(&self, port: u16, payload: &[u8]) -> Vec<u8> {
+        let end = |next_hop, ip, port| UdpPeer { next_hop, socket: SocketAddrV4::new(ip, port) };
+        let from = end(mac_of(self.host), ip_of(self.host), rpc::PORT);
+        let to = end(self.world.gateway.mac("plc"), DEVICE_IP, port);
+        UdpPath { from, to }.frame(None, payload)
     }
 
     pub fn packet(&mut self, packet: &[u8]) -> Vec<(Header, Vec<u8>)> {
@@ -157,14 +174,34 @@ impl Tool {
     /// Gives the status and the blocks of the reply.
     pub fn call(&mut self, operation: u16, blocks: &[u8]) -> (u32, Vec<u8>) {
         let header = self.next_header(operation);
-        let (reply, body) =
-            self.packet(&header.packet(&rpc::call_body(blocks, self.endian))).swap_remove(0);
+        let mut answers = self.packet(&header.packet(&rpc::call_body(blocks, self.endian)));
+        if answers.is_empty() {
+            // Another network has to answer first.
+            self.world.run_for(ms(1));
+            answers.extend(self.world.capture("plc").iter().filter_map(rpc_packet).next_back());
+        }
+        let (reply, body) = answers.swap_remove(0);
         assert_eq!(
             (reply.kind, reply.sequence, reply.endian),
             (PacketType::Response, header.sequence, self.endian)
         );
         let arguments = Arguments::parse(&body, reply.endian).unwrap();
         (arguments.status().0, arguments.blocks.to_vec())
+    }
+
+    /// For a call of any length. Gives the status.
+    #[allow(dead_code, reason = "only the corpus has calls that need it")]
+    pub fn call_in_fragments(&mut self, operation: u16, blocks: &[u8]) -> u32 {
+        let (header, body) = (self.next_header(operation), rpc::call_body(blocks, self.endian));
+        let (last, mut answers) = ((body.len() - 1) / rpc::MAX_BODY_LEN, Vec::new());
+        for (number, part) in body.chunks(rpc::MAX_BODY_LEN).enumerate() {
+            let flags = flags::FRAGMENT
+                | flags::NO_FACK
+                | if number == last { flags::LAST_FRAGMENT } else { 0 };
+            answers =
+                self.packet(&Header { flags, fragment: number as u16, ..header }.packet(part));
+        }
+        Reader::with_endian(&answers[0].1, self.endian).u32().unwrap()
     }
 
     pub fn connect(&mut self, request: &ConnectRequest) -> u32 {

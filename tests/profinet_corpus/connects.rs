@@ -21,26 +21,28 @@ pub fn connects(capture: &Path) -> BTreeMap<String, Vec<u8>> {
     requests(capture, operation::CONNECT)
 }
 
-/// The blocks of each request, by the number of the frame that completes it. Only UDP is tshark's.
 pub fn requests(capture: &Path, operation: u16) -> BTreeMap<String, Vec<u8>> {
+    let of_operation = calls(capture).into_iter().filter(|call| call.1 == operation);
+    of_operation.map(|(frame, _, blocks)| (frame, blocks)).collect()
+}
+
+/// The number of the frame that completes each request, its operation and its blocks. Only UDP is
+/// tshark's.
+pub fn calls(capture: &Path) -> Vec<(String, u16, Vec<u8>)> {
     let mut unfinished: HashMap<_, BTreeMap<u16, Vec<u8>>> = HashMap::new();
-    let mut requests = BTreeMap::new();
+    let mut requests = Vec::new();
     for frame in tshark::fields(capture, "udp && !icmp", &["frame.number", "udp.payload"]) {
         let packet = tshark::octets(&frame[1]);
         let Ok((header, body)) = Header::parse(&packet) else { continue };
-        if (header.kind, header.interface, header.operation)
-            != (PacketType::Request, Uuid::DEVICE_INTERFACE, operation)
-        {
+        if (header.kind, header.interface) != (PacketType::Request, Uuid::DEVICE_INTERFACE) {
             continue;
         }
         let call = (header.activity.0, header.sequence);
         unfinished.entry(call).or_default().insert(header.fragment, body.to_vec());
         if !header.has(flags::FRAGMENT) || header.has(flags::LAST_FRAGMENT) {
             let body: Vec<u8> = unfinished.remove(&call).unwrap().into_values().flatten().collect();
-            requests.insert(
-                frame[0].clone(),
-                Arguments::parse(&body, header.endian).unwrap().blocks.to_vec(),
-            );
+            let blocks = Arguments::parse(&body, header.endian).unwrap().blocks.to_vec();
+            requests.push((frame[0].clone(), header.operation, blocks));
         }
     }
     requests

@@ -12,7 +12,7 @@ use crate::tool::*;
 use crate::tshark;
 
 /// Each case is a filter, and `field=value` pairs that the last frame to pass it must have.
-fn assert_decodes(world: &World, cases: &[(&str, &str)]) {
+pub fn assert_decodes(world: &World, cases: &[(&str, &str)]) {
     let folder = tempfile::tempdir().unwrap();
     let capture = folder.path().join("plc.pcapng");
     world.write_capture("plc", &capture).unwrap();
@@ -99,7 +99,7 @@ pub fn answers_to_a_tool() {
             epm.uuid=dea00001-6c97-11d1-8271-00a02442df7d,8a885d04-1ceb-11c9-9fe8-08002b104860 epm.object=dea00000-6c97-11d1-8271-00010001fffe"),
         ("pn_io.error_code == 0xdb", "pn_io.error_decode=0x81 pn_io.error_code1=2 pn_io.error_code2=12"),
         ("pn_io.block_type == 0x8101", "pn_io.slot_nr=0x0001 pn_io.module_state=0x0001 pn_io.submodule_state.ident_info=0x0002"),
-        ("pn_io.block_type == 0x0020", "pn_io.im_serial_number=020000000101 pn_io.order_id=cyclegate pn_io.im_hardware_revision=0x0001 pn_io.im_version_major=0x01 pn_io.im_supported=0x0000"),
+        ("pn_io.block_type == 0x0020", "pn_io.im_serial_number=020000000101 pn_io.order_id=cyclegate pn_io.im_hardware_revision=0x0001 pn_io.im_version_major=0x01 pn_io.im_supported=0x001e"),
         ("pn_io.block_type == 0x0030", "pn_io.block_type=0x8009,0x0030,0x0031,0x0032 pn_io.module_ident_number=0x00000001,0x00000001,0x00000001"),
         ("pn_io.block_type == 0x001a", "pn_io.number_of_apis=1"),
         ("pn_io.block_type == 0x0013", "pn_io.number_of_slots=3 pn_io.number_of_subslots=3,1,1"),

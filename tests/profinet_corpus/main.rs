@@ -1,13 +1,21 @@
 //! PROFINET against what others wrote: real controllers' captures, and Wireshark's decoder.
 
+#[allow(dead_code, reason = "shared with the tests in virtual time, which use all of it")]
+#[path = "../profinet/bench.rs"]
+mod bench;
 mod class3;
 mod connects;
 mod decoding;
+mod features;
 #[path = "../support/needs.rs"]
 mod needs;
 #[allow(dead_code, reason = "shared with the tests in virtual time, which use all of it")]
 #[path = "../profinet/rig.rs"]
 mod rig;
+#[allow(dead_code, reason = "shared with the tests in virtual time, which use all of it")]
+#[path = "../profinet/scenes.rs"]
+mod scenes;
+mod start_ups;
 #[allow(dead_code, reason = "shared with the tests in virtual time, which use all of it")]
 #[path = "../profinet/tool.rs"]
 mod tool;
@@ -28,6 +36,18 @@ fn main() {
             &corpus,
             connects::pass_the_checks,
         ),
+        trial(
+            "siemens_start_ups_are_replayed_into_data_exchange",
+            &corpus,
+            start_ups::siemens_replays,
+        ),
+        trial(
+            "real_start_ups_are_accepted_by_a_matching_device",
+            &corpus,
+            start_ups::whole_start_ups,
+        ),
+        trial("tshark_reads_every_kind_of_relation", &tshark, features::relations),
+        trial("tshark_reads_records_hello_dhcp_and_snmp", &tshark, features::records_and_services),
         trial("real_schedules_agree_with_tshark", &corpus, class3::real_schedules),
         trial("real_class_3_connects_pass_the_checks", &corpus, class3::real_connects),
         trial("tshark_reads_our_schedule", &tshark, class3::our_schedule),

@@ -1,7 +1,7 @@
 //! The data plane's half of one relation: its provider and its consumer.
 
 use super::link::{Event, Mode, Report, Rings};
-use super::{Delivery, Plan, Reception};
+use super::{Delivery, Plan, Reception, Withheld};
 use crate::net::DropReason;
 use crate::profinet::state::State;
 use crate::role::CyclicContext;
@@ -12,6 +12,8 @@ pub struct Channel {
     rings: Rings,
     mode: Mode,
     pub plan: Option<Box<Plan>>,
+    withheld: Withheld,
+    has_triggers: bool,
     /// Where the status signals are, if it has any.
     status_block: Option<BlockId>,
     /// What the control half was last told.
@@ -30,6 +32,8 @@ impl Channel {
             rings,
             mode,
             plan: None,
+            withheld: Withheld::default(),
+            has_triggers: false,
             status_block,
             reported: Report::default(),
             shown: None,
@@ -79,6 +83,9 @@ impl Channel {
 
     #[inline]
     pub fn poll(&mut self, cx: &mut CyclicContext<'_>) -> Instant {
+        if self.has_triggers {
+            self.check_triggers(cx);
+        }
         if cx.now < self.deadline && !self.has_news && self.rings.commands.is_empty() {
             return self.deadline;
         }
@@ -95,18 +102,36 @@ impl Channel {
         self.deadline
     }
 
+    fn check_triggers(&mut self, cx: &mut CyclicContext<'_>) {
+        let Some(Plan { id, triggers, .. }) = self.plan.as_deref_mut() else { return };
+        for (index, trigger) in triggers.iter_mut().enumerate() {
+            if let Some(value) = trigger.check(&cx.signals).filter(|_| self.mode.consuming)
+                && self.rings.events.push(Event::Edge { plan: *id, trigger: index, value }).is_err()
+            {
+                cx.stats.drops.count(DropReason::QueueFull);
+            }
+        }
+    }
+
     fn take_commands(&mut self, cx: &mut CyclicContext<'_>) {
         // A plan must not be freed here, so a command waits until its predecessor can go back.
         while self.rings.retired.free_slots() > 0
             && let Some(command) = self.rings.commands.pop()
         {
             self.mode = command.mode;
+            let is_news = command.plan.is_some() || command.withheld != self.withheld;
+            self.withheld = command.withheld;
             if let Some(plan) = command.plan
                 && let Some(mut old) = std::mem::replace(&mut self.plan, plan)
             {
                 old.consumer.spoil(&mut cx.signals);
                 let _ = self.rings.retired.push(old);
             }
+            if let Some(plan) = self.plan.as_mut().filter(|_| is_news) {
+                plan.provider.withhold(&self.withheld);
+                plan.consumer.withhold(&self.withheld, &mut cx.signals);
+            }
+            self.has_triggers = self.plan.as_ref().is_some_and(|plan| !plan.triggers.is_empty());
             self.has_news = true;
         }
     }
@@ -119,9 +144,18 @@ impl Channel {
         })
     }
 
+    fn state(&self) -> State {
+        self.mode.state(self.plan.as_ref().map(|plan| plan.consumer.reception()))
+    }
+
+    /// What it adds to the state of a shared device.
+    pub fn needed_state(&self) -> Option<State> {
+        (!self.mode.is_spare).then(|| self.state())
+    }
+
     /// The status signals change in the same instant as the data that they describe.
     fn publish(&mut self, cx: &mut CyclicContext<'_>) {
-        let state = self.mode.state(self.plan.is_some().then(|| self.report().reception));
+        let state = self.state();
         if let Some(block) = self.status_block.filter(|_| self.shown.replace(state) != Some(state))
         {
             cx.signals.deliver(block, &state.status_block());

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::latch::Latch;
-use super::{Address, Reception};
+use super::{Address, Reception, Withheld};
 use crate::net::{DropReason, MacAddress};
 use crate::profinet::catalog::Extent;
 use crate::profinet::wire::connect::Iocr;
@@ -42,6 +42,7 @@ impl<'a> Delivery<'a> {
 
 /// One submodule's data in the frame. Its IOPS follows.
 pub struct Consumed {
+    pub submodule: usize,
     pub extent: Extent,
     pub offset: usize,
     pub latch: Option<Latch>,
@@ -58,7 +59,9 @@ impl Consumed {
 
 pub struct Consumer {
     data_len: usize,
+    /// Those that are not withheld come first.
     items: Vec<Consumed>,
+    active: usize,
     patience: Duration,
     last_counter: Option<u16>,
     expires: Instant,
@@ -69,6 +72,7 @@ impl Consumer {
     pub fn new(iocr: &Iocr, data_len: usize, items: Vec<Consumed>) -> Self {
         Self {
             data_len,
+            active: items.len(),
             items,
             // Table 184 expires within the cycle that follows the data hold time. The middle of it
             // spares a frame that ends that time a little late.
@@ -119,7 +123,7 @@ impl Consumer {
             self.spoil(&mut cx.signals);
             return Ok(());
         }
-        for item in &mut self.items {
+        for item in &mut self.items[..self.active] {
             match data.get(item.offset..=item.offset + item.extent.len) {
                 Some([data @ .., iops]) if iops & ioxs::GOOD != 0 => match &mut item.latch {
                     Some(latch) => latch.load(data, true),
@@ -145,7 +149,19 @@ impl Consumer {
     }
 
     pub fn spoil(&mut self, signals: &mut NetworkSignals<'_>) {
-        self.items.iter_mut().for_each(|item| item.spoil(signals));
+        self.items[..self.active].iter_mut().for_each(|item| item.spoil(signals));
+    }
+
+    /// A withheld block may be another relation's, so it is spoilt only as it is given up.
+    pub fn withhold(&mut self, withheld: &Withheld, signals: &mut NetworkSignals<'_>) {
+        let is_withheld = |item: &Consumed| withheld.contains(item.submodule);
+        if self.last_counter.is_some() {
+            let given_up = self.items[..self.active].iter_mut().filter(|item| is_withheld(item));
+            given_up.for_each(|item| item.spoil(signals));
+        }
+        // This sort does not allocate.
+        self.items.sort_unstable_by_key(|item| (is_withheld(item), item.offset));
+        self.active = self.items.partition_point(|item| !is_withheld(item));
     }
 
     /// The frames that follow may count in another time. The data hold time runs on.

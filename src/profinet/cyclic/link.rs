@@ -1,13 +1,16 @@
 //! The rings between a role's two halves. Both sides send states, not steps, so a full ring only
 //! delays them.
 
-use super::{Plan, Reception};
+use std::collections::VecDeque;
+
+use super::{Plan, Reception, Withheld};
 use crate::profinet::state::State;
 use crate::profinet::wire::cyclic::data_status;
 use crate::ring::{Receiver, Sender, ring};
 
 const COMMANDS: usize = 8;
 const EVENTS: usize = 64;
+const MAX_WAITING_EDGES: usize = 256;
 
 /// What the control half wants of the cyclic one.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -22,6 +25,8 @@ pub struct Mode {
     pub has_problem: bool,
     /// The state while there is no relation.
     pub idle: State,
+    /// A shared device needs no further controller, so this one's absence does not show.
+    pub is_spare: bool,
 }
 
 impl Mode {
@@ -54,6 +59,7 @@ pub(super) struct Command {
     /// `None` keeps the plan that runs.
     pub plan: Option<Option<Box<Plan>>>,
     pub mode: Mode,
+    pub withheld: Withheld,
 }
 
 pub(super) enum Event {
@@ -62,6 +68,12 @@ pub(super) enum Event {
     Returned {
         plan: u64,
         submodule: usize,
+    },
+    /// The plan's trigger of this index fired.
+    Edge {
+        plan: u64,
+        trigger: usize,
+        value: bool,
     },
 }
 
@@ -77,7 +89,13 @@ pub struct Link {
     events: Receiver<Event>,
     retired: Receiver<Box<Plan>>,
     pub mode: Mode,
-    sent_mode: Mode,
+    /// `None` while the withheld submodules have yet to be sent.
+    sent_mode: Option<Mode>,
+    withheld: Withheld,
+    /// The triggers that fired, with their values, oldest first.
+    pub edges: VecDeque<(usize, bool)>,
+    /// How many more fired while those waited.
+    pub lost_edges: usize,
     unsent_plan: Option<Option<Box<Plan>>>,
     plans_opened: u64,
     /// Of the plan that is open.
@@ -95,7 +113,10 @@ pub(super) fn link(idle: State) -> (Rings, Link) {
         events,
         retired,
         mode,
-        sent_mode: mode,
+        sent_mode: Some(mode),
+        withheld: Withheld::default(),
+        edges: VecDeque::new(),
+        lost_edges: 0,
         unsent_plan: None,
         plans_opened: 0,
         report: None,
@@ -115,6 +136,14 @@ impl Link {
     pub fn close(&mut self) {
         (self.mode.providing, self.mode.consuming) = (false, false);
         (self.report, self.unsent_plan) = (None, Some(None));
+        self.edges.clear();
+    }
+
+    /// It holds for the open plan and the next ones.
+    pub fn withhold(&mut self, withheld: Withheld) {
+        if std::mem::replace(&mut self.withheld, withheld) != withheld {
+            self.sent_mode = None;
+        }
     }
 
     pub fn report(&self) -> Report {
@@ -133,6 +162,10 @@ impl Link {
             match event {
                 Event::Report(report) if open == Some(report.plan) => self.report = Some(report),
                 Event::Returned { plan, submodule } if open == Some(plan) => returned(submodule),
+                Event::Edge { .. } if self.edges.len() == MAX_WAITING_EDGES => self.lost_edges += 1,
+                Event::Edge { plan, trigger, value } if open == Some(plan) => {
+                    self.edges.push_back((trigger, value))
+                }
                 _ => {}
             }
         }
@@ -140,9 +173,10 @@ impl Link {
 
     /// Passes on what has changed since the last call.
     pub fn flush(&mut self) {
-        if self.unsent_plan.is_some() || self.mode != self.sent_mode {
-            match self.commands.push(Command { plan: self.unsent_plan.take(), mode: self.mode }) {
-                Ok(()) => self.sent_mode = self.mode,
+        if self.unsent_plan.is_some() || Some(self.mode) != self.sent_mode {
+            let (plan, mode, withheld) = (self.unsent_plan.take(), self.mode, self.withheld);
+            match self.commands.push(Command { plan, mode, withheld }) {
+                Ok(()) => self.sent_mode = Some(mode),
                 Err(command) => self.unsent_plan = command.plan,
             }
         }

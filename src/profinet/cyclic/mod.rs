@@ -6,14 +6,20 @@ mod latch;
 mod link;
 mod plan;
 mod provider;
+mod trigger;
+mod withheld;
+
+use std::net::Ipv4Addr;
 
 pub use consumer::Delivery;
 pub use link::Link;
 pub use plan::{Address, Plan, Side};
+pub use trigger::Trigger;
+pub use withheld::Withheld;
 
 use super::state::State;
-use super::wire::{self, alarm, cyclic, dcp};
-use crate::net::ip::{BROADCAST, ETHERTYPE_ARP, ETHERTYPE_IPV4};
+use super::wire::{self, alarm, cyclic, dcp, dhcp, tunnel};
+use crate::net::ip::{BROADCAST, ETHERTYPE_ARP, ETHERTYPE_IPV4, UdpPath};
 use crate::net::{DropReason, EthernetFrame, MacAddress};
 use crate::role::{CyclicContext, CyclicRole, Verdict};
 use crate::signal::{BlockId, NetworkSignals};
@@ -23,11 +29,20 @@ use channel::Channel;
 pub struct Engine {
     mac: MacAddress,
     channels: Vec<Channel>,
+    shared_status: Option<SharedStatus>,
+}
+
+/// The status signals of a device with several controllers show the least advanced of them.
+struct SharedStatus {
+    block: BlockId,
+    /// The first so many channels are theirs.
+    controllers: usize,
+    shown: Option<State>,
 }
 
 impl Engine {
     pub fn new(mac: MacAddress) -> Self {
-        Self { mac, channels: Vec::new() }
+        Self { mac, channels: Vec::new(), shared_status: None }
     }
 
     /// Makes room for one relation at a time, and gives the control half's end of it.
@@ -35,6 +50,23 @@ impl Engine {
         let (rings, link) = link::link(idle);
         self.channels.push(Channel::new(rings, link.mode, status_block));
         link
+    }
+
+    /// Lets the links that have been made so far share one block of status signals.
+    pub fn share_status(&mut self, block: BlockId) {
+        let controllers = self.channels.len();
+        self.shared_status = Some(SharedStatus { block, controllers, shown: None });
+    }
+
+    #[inline]
+    fn publish_shared_status(&mut self, cx: &mut CyclicContext<'_>) {
+        let Some(SharedStatus { block, controllers, shown }) = &mut self.shared_status else {
+            return;
+        };
+        let state = self.channels[..*controllers].iter().filter_map(Channel::needed_state).min();
+        if let Some(state) = state.filter(|state| shown.replace(*state) != Some(*state)) {
+            cx.signals.deliver(*block, &state.status_block());
+        }
     }
 
     #[inline]
@@ -47,11 +79,53 @@ impl Engine {
         &mut self,
         delivery: Delivery<'_>,
         is_scheduled: bool,
+        address: Option<Ipv4Addr>,
         cx: &mut CyclicContext<'_>,
     ) -> Result<(), DropReason> {
         let channel =
             self.channel(|plan| plan.received == delivery.to && plan.is_scheduled == is_scheduled);
-        channel.ok_or(DropReason::Unexpected)?.consume(delivery, cx)
+        let channel = channel.ok_or(DropReason::Unexpected)?;
+        if channel.plan.as_ref().is_some_and(|plan| plan.peer_address != address) {
+            return Err(DropReason::WrongSource);
+        }
+        channel.consume(delivery, cx)
+    }
+
+    /// Takes what follows the EtherType, or what came in a datagram from `address`.
+    #[inline]
+    fn on_pdu(
+        &mut self,
+        frame: &EthernetFrame<'_>,
+        pdu: &[u8],
+        address: Option<Ipv4Addr>,
+        cx: &mut CyclicContext<'_>,
+    ) -> Verdict {
+        match wire::split_frame_id(pdu) {
+            Ok((id, pdu)) if cyclic::FRAME_IDS.contains(&id) => {
+                Delivery::parse(Address::new(id, 0), Some(frame.header.source), pdu)
+                    .and_then(|delivery| self.consume(delivery, false, address, cx))
+                    .map_or_else(Verdict::Drop, |()| Verdict::Consumed)
+            }
+            Ok((alarm::HIGH_FRAME_ID | alarm::LOW_FRAME_ID, _)) => self.to_control(frame),
+            Ok((id, _)) if dcp::FRAME_IDS.contains(&id) => Verdict::ToControl,
+            Ok(_) => Verdict::Drop(DropReason::Unsupported),
+            Err(truncated) => Verdict::Drop(truncated.into()),
+        }
+    }
+
+    /// Several relations may consume the same multicast frame.
+    fn on_multicast(&mut self, frame: &EthernetFrame<'_>, cx: &mut CyclicContext<'_>) -> Verdict {
+        let mut outcome = Err(DropReason::NotForUs);
+        if let Ok((id, pdu)) = wire::split_frame_id(frame.payload)
+            && cyclic::is_multicast(id)
+        {
+            let (to, source) = (Address::new(id, 0), frame.header.source);
+            let wants = |plan: &Plan| plan.received == to && plan.peer == source;
+            for channel in self.channels.iter_mut().filter(|it| it.live_plan().is_some_and(wants)) {
+                outcome = Delivery::parse(to, None, pdu).and_then(|it| channel.consume(it, cx));
+            }
+        }
+        outcome.map_or_else(Verdict::Drop, |()| Verdict::Consumed)
     }
 
     /// Keeps the ring's reserve for the peers, so that a flood cannot crowd out their calls.
@@ -69,7 +143,7 @@ impl Engine {
         delivery: Delivery<'_>,
         cx: &mut CyclicContext<'_>,
     ) -> Result<(), DropReason> {
-        self.consume(delivery, true, cx)
+        self.consume(delivery, true, None, cx)
     }
 
     /// Gives the data's status, or `None` if no relation provides it.
@@ -106,6 +180,7 @@ impl Engine {
     #[inline]
     pub fn tell_news(&mut self, cx: &mut CyclicContext<'_>) {
         self.channels.iter_mut().for_each(|channel| channel.tell_news(cx));
+        self.publish_shared_status(cx);
     }
 }
 
@@ -117,20 +192,18 @@ impl CyclicRole for Engine {
                 (dcp::IDENTIFY_MULTICAST, wire::ETHERTYPE) | (BROADCAST, ETHERTYPE_ARP) => {
                     Verdict::ToControl
                 }
+                (BROADCAST, ETHERTYPE_IPV4) if is_to_port(frame, dhcp::CLIENT_PORT) => {
+                    Verdict::ToControl
+                }
+                (_, wire::ETHERTYPE) => self.on_multicast(frame, cx),
                 _ => Verdict::Drop(DropReason::NotForUs),
             };
         }
         match frame.header.ethertype {
-            wire::ETHERTYPE => match wire::split_frame_id(frame.payload) {
-                Ok((id, pdu)) if cyclic::FRAME_IDS.contains(&id) => {
-                    Delivery::parse(Address::new(id, 0), Some(frame.header.source), pdu)
-                        .and_then(|delivery| self.consume(delivery, false, cx))
-                        .map_or_else(Verdict::Drop, |()| Verdict::Consumed)
-                }
-                Ok((alarm::HIGH_FRAME_ID | alarm::LOW_FRAME_ID, _)) => self.to_control(frame),
-                Ok((id, _)) if dcp::FRAME_IDS.contains(&id) => Verdict::ToControl,
-                Ok(_) => Verdict::Drop(DropReason::Unsupported),
-                Err(truncated) => Verdict::Drop(truncated.into()),
+            wire::ETHERTYPE => self.on_pdu(frame, frame.payload, None, cx),
+            ETHERTYPE_IPV4 if is_to_port(frame, tunnel::PORT) => match UdpPath::of(frame) {
+                Some((path, pdu)) => self.on_pdu(frame, pdu, Some(*path.from.socket.ip()), cx),
+                None => Verdict::Drop(DropReason::Malformed),
             },
             ETHERTYPE_IPV4 | ETHERTYPE_ARP => self.to_control(frame),
             _ => Verdict::Drop(DropReason::Unsupported),
@@ -138,8 +211,20 @@ impl CyclicRole for Engine {
     }
 
     fn poll(&mut self, cx: &mut CyclicContext<'_>) -> Instant {
-        self.channels.iter_mut().map(|channel| channel.poll(cx)).fold(Instant::NEVER, Instant::min)
+        let deadlines = self.channels.iter_mut().map(|channel| channel.poll(cx));
+        let deadline = deadlines.fold(Instant::NEVER, Instant::min);
+        self.publish_shared_status(cx);
+        deadline
     }
+}
+
+/// A quick look, for the start of a UDP datagram without IP options.
+#[inline]
+fn is_to_port(frame: &EthernetFrame<'_>, port: u16) -> bool {
+    frame.payload.first_chunk::<24>().is_some_and(|head| {
+        let fragment_offset = u16::from_be_bytes([head[6], head[7]]) & 0x1FFF;
+        (head[0], head[9], fragment_offset) == (0x45, 17, 0) && head[22..] == port.to_be_bytes()
+    })
 }
 
 /// What the consumer hears of the peer.

@@ -2,11 +2,14 @@
 
 use std::time::Duration;
 
+use super::Withheld;
 use super::latch::Latch;
 use super::link::Mode;
+use crate::net::ip::UdpPath;
 use crate::profinet::catalog::Extent;
 use crate::profinet::wire::connect::Iocr;
 use crate::profinet::wire::cyclic::{TRAILER_LEN, ioxs, trailer};
+use crate::profinet::wire::tunnel;
 use crate::role::CyclicContext;
 use crate::signal::{NetworkSignals, Validity};
 use crate::time::{Instant, nanos};
@@ -21,16 +24,32 @@ pub struct Provided {
     was_bad: bool,
     /// It is good again, and the control half does not know yet.
     has_returned: bool,
+    is_withheld: bool,
 }
 
 impl Provided {
     pub fn new(submodule: usize, extent: Extent, offset: usize, latch: Option<Latch>) -> Self {
-        Self { submodule, extent, offset, latch, was_bad: false, has_returned: false }
+        Self {
+            submodule,
+            extent,
+            offset,
+            latch,
+            was_bad: false,
+            has_returned: false,
+            is_withheld: false,
+        }
     }
 
     pub fn iops_offset(&self) -> usize {
         self.offset + self.extent.len
     }
+}
+
+/// An IOCS, or the IOPS of a submodule without data: good once the start-up allows it.
+pub struct PlainStatus {
+    pub submodule: usize,
+    pub offset: usize,
+    pub is_withheld: bool,
 }
 
 pub struct Provider {
@@ -39,8 +58,8 @@ pub struct Provider {
     /// The relation's part of the frame's data, with bad statuses and no values.
     template: Vec<u8>,
     items: Vec<Provided>,
-    /// The IOCS, and the IOPS of submodules without data: good once the start-up allows it.
-    statuses: Vec<usize>,
+    statuses: Vec<PlainStatus>,
+    bad: u8,
     cycle: Duration,
     ticks: u16,
     counter: u16,
@@ -51,24 +70,60 @@ pub struct Provider {
 }
 
 impl Provider {
+    /// Gives `None` if a status lies beyond the `len` octets of data.
     pub fn new(
         iocr: &Iocr,
         header: Option<Vec<u8>>,
-        template: Vec<u8>,
+        len: usize,
         items: Vec<Provided>,
-        statuses: Vec<usize>,
-    ) -> Self {
-        Self {
+        statuses: Vec<PlainStatus>,
+        bad: u8,
+    ) -> Option<Self> {
+        let mut template = vec![0; len];
+        let iops = items.iter().map(Provided::iops_offset);
+        for offset in iops.chain(statuses.iter().map(|status| status.offset)) {
+            *template.get_mut(offset)? = bad;
+        }
+        Some(Self {
             due: if header.is_some() { Instant::default() } else { Instant::NEVER },
             header,
             template,
             items,
             statuses,
+            bad,
             cycle: iocr.cycle(),
             ticks: iocr.ticks() as u16,
             counter: 0,
             last_sent: None,
             has_provided: false,
+        })
+    }
+
+    /// Turns its frames into datagrams, whose headers are the same each time.
+    pub fn send_over(&mut self, path: &UdpPath) {
+        let rest = self.len() + TRAILER_LEN;
+        if let Some(header) = &mut self.header {
+            header.resize(header.len() + rest, 0);
+            *header = tunnel::wrap(path, header);
+            header.truncate(header.len() - rest);
+        }
+        self.ticks = (self.cycle.as_millis() as u16).max(1);
+    }
+
+    /// A withheld submodule has zeros for data, and bad statuses.
+    pub fn withhold(&mut self, withheld: &Withheld) {
+        for item in &mut self.items {
+            item.is_withheld = withheld.contains(item.submodule);
+            item.was_bad &= !item.is_withheld;
+        }
+        self.statuses.iter_mut().for_each(|it| it.is_withheld = withheld.contains(it.submodule));
+        self.write_statuses();
+    }
+
+    fn write_statuses(&mut self) {
+        for status in &self.statuses {
+            let is_good = self.has_provided && !status.is_withheld;
+            self.template[status.offset] = if is_good { ioxs::GOOD } else { self.bad };
         }
     }
 
@@ -110,10 +165,10 @@ impl Provider {
         let mut has_news = mode.providing && !self.has_provided;
         if has_news {
             self.has_provided = true;
-            self.statuses.iter().for_each(|&offset| self.template[offset] = ioxs::GOOD);
+            self.write_statuses();
         }
         data.copy_from_slice(&self.template);
-        for item in &mut self.items {
+        for item in self.items.iter_mut().filter(|item| !item.is_withheld) {
             let outgoing = signals.outgoing(item.extent.block);
             let (values, good) = match &item.latch {
                 Some(latch) => (&latch.data[..], latch.is_loaded),

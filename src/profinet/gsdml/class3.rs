@@ -8,7 +8,6 @@ use crate::profinet::wire::sync_data::MAX_DATA_CYCLE;
 use crate::time::nanos;
 
 pub const INTERFACE_ATTRIBUTES: Attributes<'_> = &[
-    ("SupportedRT_Classes", "RT_CLASS_1;RT_CLASS_3"),
     ("IsochroneModeSupported", "true"),
     ("IsochroneModeInRT_Classes", "RT_CLASS_3"),
     ("DelayMeasurementSupported", "true"),

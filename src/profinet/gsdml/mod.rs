@@ -1,18 +1,20 @@
 //! Writes the device's description for a PLC's engineering tool, in GSDML V2.3.
 
 mod class3;
+mod features;
+mod modules;
 
 use quick_xml::Writer;
 use quick_xml::events::{BytesDecl, BytesEnd, BytesStart, BytesText, Event};
 
-use super::catalog::{ACCESS_POINT_IDENT, INTERFACE, MAIN, port};
-use super::layout::{Layout, Module, far_end_words, plc_word, stable_hash};
+use super::catalog::{ACCESS_POINT_SLOT, Catalog, INTERFACE, Submodule};
+use super::layout::{Layout, stable_hash};
 use super::product;
 use super::settings::DeviceSettings;
 use super::wire::cyclic::MAX_DATA_LEN;
 use super::wire::diagnosis::{CLASSES, EXTENDED_TYPE, error_type};
 use crate::role::ExportedFile;
-use crate::signal::{DataType, Direction, Signal};
+use features::borrowed;
 
 const NAMESPACE: &str = "http://www.profibus.com/GSDML/2003/11/DeviceProfile";
 /// The file's name must end in a date. A fixed one keeps the export reproducible.
@@ -22,7 +24,8 @@ const MAU_TYPES: &str = "16 30";
 
 type Attributes<'a> = &'a [(&'a str, &'a str)];
 
-pub fn export(settings: &DeviceSettings, layout: &Layout) -> ExportedFile {
+pub fn export(settings: &DeviceSettings, layout: &Layout, catalog: &Catalog) -> ExportedFile {
+    let device = Described { settings, layout, catalog };
     let mut document =
         Document { xml: Writer::new_with_indent(Vec::new(), b' ', 2), texts: Vec::new() };
     document.write(Event::Decl(BytesDecl::new("1.0", Some("utf-8"), None)));
@@ -31,7 +34,7 @@ pub fn export(settings: &DeviceSettings, layout: &Layout) -> ExportedFile {
     let root = [("xmlns", NAMESPACE), ("xmlns:xsi", instance), ("xsi:schemaLocation", &schema)];
     document.element("ISO15745Profile", &root, |document| {
         document.profile_header();
-        document.element("ProfileBody", &[], |document| document.profile_body(settings, layout));
+        document.element("ProfileBody", &[], |document| document.profile_body(device));
     });
     let mut contents = document.xml.into_inner();
     contents.push(b'\n');
@@ -40,6 +43,20 @@ pub fn export(settings: &DeviceSettings, layout: &Layout) -> ExportedFile {
     let station: String = settings.station_name.replace(['-', '.'], "_").chars().take(32).collect();
     let name = format!("GSDML-V2.3-{}-{station}_{edition:08x}-{DATE}.xml", product::NAME);
     ExportedFile { name, contents }
+}
+
+#[derive(Clone, Copy)]
+struct Described<'a> {
+    settings: &'a DeviceSettings,
+    layout: &'a Layout,
+    catalog: &'a Catalog,
+}
+
+impl<'a> Described<'a> {
+    /// The submodules of each slot but the access point's.
+    fn modules(self) -> Vec<&'a [Submodule]> {
+        self.catalog.submodules().chunk_by(|one, next| one.slot == next.slot).skip(1).collect()
+    }
 }
 
 struct Document {
@@ -92,7 +109,8 @@ impl Document {
         });
     }
 
-    fn profile_body(&mut self, settings: &DeviceSettings, layout: &Layout) {
+    fn profile_body(&mut self, described: Described<'_>) {
+        let (settings, modules) = (described.settings, described.modules());
         let [vendor, device] =
             [settings.vendor_id, settings.device_id].map(|id| format!("{id:#06X}"));
         self.element(
@@ -108,12 +126,11 @@ impl Document {
                 .empty("Family", &[("MainFamily", "Gateway"), ("ProductFamily", product::NAME)]);
         });
         self.element("ApplicationProcess", &[], |document| {
-            document.element("DeviceAccessPointList", &[], |document| {
-                document.access_point(settings, layout)
-            });
-            if layout.modules().next().is_some() {
+            document
+                .element("DeviceAccessPointList", &[], |document| document.access_point(described));
+            if !modules.is_empty() {
                 document.element("ModuleList", &[], |document| {
-                    layout.modules().for_each(|module| document.module(module, settings));
+                    modules.iter().for_each(|module| document.module(module, described));
                 });
             }
             document.element("ChannelDiagList", &[], Self::diagnoses);
@@ -128,34 +145,36 @@ impl Document {
         });
     }
 
-    fn access_point(&mut self, settings: &DeviceSettings, layout: &Layout) {
+    fn access_point(&mut self, described: Described<'_>) {
+        let (settings, modules) = (described.settings, described.modules());
+        let own = described.catalog.module(ACCESS_POINT_SLOT);
+        let (plain, physical) = own.split_at(own.partition_point(|it| it.subslot < INTERFACE.0));
         let slots =
-            layout.modules().last().map_or("0".to_owned(), |module| format!("0..{}", module.slot));
+            modules.last().map_or("0".to_owned(), |module| format!("0..{}", module[0].slot));
         let attributes = [
             ("ID", "DAP"),
             ("PNIO_Version", "V2.3"),
             ("PhysicalSlots", &slots),
             ("FixedInSlots", "0"),
-            ("ModuleIdentNumber", &hex(ACCESS_POINT_IDENT)),
+            ("ModuleIdentNumber", &hex(own[0].module_ident)),
             ("MinDeviceInterval", &settings.min_ticks.to_string()),
             ("DNS_CompatibleName", settings.station_name.split('.').next().unwrap_or_default()),
             ("ObjectUUID_LocalIndex", "1"),
             ("MultipleWriteSupported", "true"),
-            ("DeviceAccessSupported", "false"),
             ("CheckDeviceID_Allowed", "true"),
-            ("NameOfStationNotTransferable", "false"),
-            ("ResetToFactoryModes", "2"),
         ];
+        let features = features::access_point(settings);
+        let attributes = [&attributes[..], &borrowed(&features)].concat();
         let (name, about) = (&settings.station_name, "Made for one configuration of the gateway");
         self.element("DeviceAccessPointItem", &attributes, |document| {
             document.module_info(name, about);
             let limit = MAX_DATA_LEN.to_string();
             document
                 .empty("IOConfigData", &[("MaxInputLength", &limit), ("MaxOutputLength", &limit)]);
-            if layout.modules().next().is_some() {
+            if !modules.is_empty() {
                 document.element("UseableModules", &[], |document| {
-                    for module in layout.modules() {
-                        let (id, slot) = (module_id(module), module.slot.to_string());
+                    for module in &modules {
+                        let (id, slot) = (module_id(module[0].slot), module[0].slot.to_string());
                         document.empty(
                             "ModuleItemRef",
                             &[("ModuleItemTarget", &id), ("FixedInSlots", &slot)],
@@ -167,48 +186,45 @@ impl Document {
             // records are only described in words.
             let lines = [about.to_owned()].into_iter().chain(settings.parameters.in_words());
             let about = lines.collect::<Vec<_>>().join(". ");
-            document.submodule("DAP", name, &about, None, |document| document.empty("IOData", &[]));
+            document.submodules("DAP", plain, (name, &about), described);
             document.element("SystemDefinedSubmoduleList", &[], |document| {
-                document.interface_and_ports(settings)
+                document.interface_and_ports(settings, physical)
             });
         });
     }
 
-    fn interface_and_ports(&mut self, settings: &DeviceSettings) {
+    fn interface_and_ports(&mut self, settings: &DeviceSettings, physical: &[Submodule]) {
         let interface = [
             ("ID", "Interface"),
             ("SubslotNumber", &INTERFACE.0.to_string()),
-            ("SubmoduleIdentNumber", &hex(INTERFACE.1)),
+            ("SubmoduleIdentNumber", &hex(physical[0].ident)),
             ("TextId", &self.text_id("X1")),
         ];
         let (classes, port_delays) = match settings.bridge.class3 {
             Some(_) => (class3::INTERFACE_ATTRIBUTES, class3::PORT_ATTRIBUTES),
-            // In a GSDML this covers both unsynchronised classes of the wire.
-            None => (&[("SupportedRT_Classes", "RT_CLASS_1")][..], &[][..]),
+            None => (&[][..], &[][..]),
         };
-        let interface = [&interface, classes, &[("SupportedProtocols", "LLDP")]].concat();
+        let (services, relations) = (features::interface(settings), features::relations(settings));
+        let interface = [&interface, classes, &borrowed(&services)].concat();
         self.element("InterfaceSubmoduleItem", &interface, |document| {
             document.class3_properties(settings);
-            document.element(
-                "ApplicationRelations",
-                &[("StartupMode", "Legacy;Advanced")],
-                |document| {
-                    let clocks = [8, 16, 32, 64, 128]
-                        .into_iter()
-                        .filter(|&clock| clock >= settings.min_ticks.min(32));
-                    let clocks =
-                        clocks.map(|clock| clock.to_string()).collect::<Vec<_>>().join(" ");
-                    let ratios = "1 2 4 8 16 32 64 128 256 512";
-                    document.empty(
-                        "TimingProperties",
-                        &[("SendClock", &clocks), ("ReductionRatio", ratios)],
-                    );
-                    document.class3_timing(settings);
-                },
-            );
+            document.element("ApplicationRelations", &borrowed(&relations), |document| {
+                let clocks = [8, 16, 32, 64, 128]
+                    .into_iter()
+                    .filter(|&clock| clock >= settings.min_ticks.min(32));
+                let clocks = clocks.map(|clock| clock.to_string()).collect::<Vec<_>>().join(" ");
+                let powers = if settings.features.has_udp { 0..=14 } else { 0..=9 };
+                let ratios = powers.map(|power| (1 << power).to_string());
+                let ratios = ratios.collect::<Vec<_>>().join(" ");
+                document.empty(
+                    "TimingProperties",
+                    &[("SendClock", &clocks), ("ReductionRatio", &ratios)],
+                );
+                document.class3_timing(settings);
+            });
         });
-        for index in 0..settings.bridge.ports {
-            let (number, (subslot, ident)) = (index + 1, port(index));
+        for &Submodule { subslot, ident, .. } in &physical[1..] {
+            let number = subslot - INTERFACE.0;
             let attributes = [
                 ("ID", &*format!("Port{number}")),
                 ("SubslotNumber", &subslot.to_string()),
@@ -217,7 +233,7 @@ impl Document {
             ];
             self.labelled(
                 "PortSubmoduleItem",
-                &[&attributes, port_delays].concat(),
+                &[&attributes, features::PORT, port_delays].concat(),
                 &format!("X1 P{number}"),
             );
         }
@@ -270,100 +286,10 @@ impl Document {
             document.empty("SoftwareRelease", &[("Value", &format!("V{major}.{minor}.{patch}"))]);
         });
     }
-
-    fn submodule(
-        &mut self,
-        module_id: &str,
-        name: &str,
-        about: &str,
-        isochronous: Option<&DeviceSettings>,
-        io_data: impl FnOnce(&mut Self),
-    ) {
-        let attributes =
-            [("ID", &*format!("{module_id}_1")), ("SubmoduleIdentNumber", &hex(MAIN.1))];
-        self.element("VirtualSubmoduleList", &[], |document| {
-            document.element("VirtualSubmoduleItem", &attributes, |document| {
-                io_data(document);
-                document.module_info(name, about);
-                isochronous.inspect(|settings| document.isochronous_mode(settings));
-            });
-        });
-    }
-
-    fn module(&mut self, module: &Module, settings: &DeviceSettings) {
-        let (id, far_end) = (module_id(module), far_end_words(&module.far_end));
-        let (element, way) = if module.direction == Direction::Outgoing {
-            ("Input", "From")
-        } else {
-            ("Output", "To")
-        };
-        let name = format!("{way} {far_end}");
-        let about = format!("{} bytes of {}s", module.len(), plc_word(module.direction));
-        self.element(
-            "ModuleItem",
-            &[("ID", &id), ("ModuleIdentNumber", &hex(module.ident()))],
-            |document| {
-                document.module_info(&name, &about);
-                document.submodule(&id, &name, &about, Some(settings), |document| {
-                    document.element("IOData", &[], |document| {
-                        let consistency = [("Consistency", "All items consistency")];
-                        document
-                            .element(element, &consistency, |document| document.data_items(module));
-                    });
-                });
-            },
-        );
-    }
-
-    fn data_items(&mut self, module: &Module) {
-        let signals: Vec<&Signal> = module.signals().collect();
-        let mut end = 0;
-        for item in signals.chunk_by(|one, next| one.field.octets() == next.field.octets()) {
-            let (first, octets) = (item[0], item[0].field.octets());
-            if octets.start > end {
-                self.octet_string(octets.start - end, &format!("unused_{end}"));
-            }
-            end = octets.end;
-            match (first.field.data_type, type_name(first.field.data_type)) {
-                (DataType::Bool, _) => self.bits(item, octets.start),
-                (_, Some(name)) => self.labelled("DataItem", &[("DataType", &name)], &first.name),
-                (_, None) => self.octet_string(octets.len(), &first.name),
-            }
-        }
-    }
-
-    fn octet_string(&mut self, len: usize, name: &str) {
-        self.labelled(
-            "DataItem",
-            &[("DataType", "OctetString"), ("Length", &len.to_string())],
-            name,
-        );
-    }
-
-    fn bits(&mut self, signals: &[&Signal], offset: usize) {
-        let id = self.text_id(&format!("bits_{offset}"));
-        let attributes = [("DataType", "Unsigned8"), ("UseAsBits", "true"), ("TextId", &id)];
-        self.element("DataItem", &attributes, |document| {
-            for signal in signals {
-                let bit = (signal.field.bit_offset % 8).to_string();
-                document.labelled("BitDataItem", &[("BitOffset", &bit)], &signal.name);
-            }
-        });
-    }
 }
 
-fn type_name(data_type: DataType) -> Option<String> {
-    let kind = match data_type {
-        DataType::Unsigned(1 | 2 | 4 | 8) => "Unsigned",
-        DataType::Signed(1 | 2 | 4 | 8) => "Integer",
-        DataType::F32 | DataType::F64 => "Float",
-        _ => return None,
-    };
-    Some(format!("{kind}{}", data_type.bits()))
-}
-
-fn module_id(module: &Module) -> String {
-    format!("Slot{}", module.slot)
+fn module_id(slot: u16) -> String {
+    format!("Slot{slot}")
 }
 
 fn hex(ident: u32) -> String {

@@ -10,6 +10,11 @@ pub const LOW_FRAME_ID: u16 = 0xFE01;
 /// Priorities 6 and 5 in VLAN 0.
 pub const HIGH_TAG: u16 = 0xC000;
 pub const LOW_TAG: u16 = 0xA000;
+pub const PROCESS: u16 = 0x0002;
+pub const PULL: u16 = 0x0003;
+pub const PLUG: u16 = 0x0004;
+pub const CONTROLLED_BY_SUPERVISOR: u16 = 0x0008;
+pub const RELEASED: u16 = 0x0009;
 pub const RETURN_OF_SUBMODULE: u16 = 0x000B;
 /// The bits of the alarm specifier that count alarms.
 pub const SEQUENCE_MASK: u16 = 0x07FF;
@@ -18,6 +23,8 @@ const VERSION: u8 = 1;
 const WINDOW_OF_ONE: u8 = 0x01;
 const WANTS_ACK: u8 = 0x10;
 const ACK_BLOCK: u16 = 0x8000;
+/// The user structure identifier of an [`Edge`].
+const EDGE_STRUCTURE: u16 = 1;
 
 /// As the block type of a notification.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -97,6 +104,14 @@ pub struct Alarm {
     pub specifier: u16,
 }
 
+/// The payload of our process alarms: which input bit changed, and to what. It is promised to users.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Edge {
+    pub offset: u16,
+    pub bit: u8,
+    pub value: bool,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Message {
     Notification {
@@ -104,6 +119,8 @@ pub enum Message {
         module_ident: u32,
         submodule_ident: u32,
         diagnosis: Option<ChannelDiagnosis>,
+        /// Only written, as each maker has a format of its own.
+        edge: Option<Edge>,
     },
     Ack {
         alarm: Alarm,
@@ -126,7 +143,7 @@ impl Message {
         }
         let (module_ident, submodule_ident) = (body.u32()?, body.u32()?);
         let (alarm, diagnosis) = (alarm(body.u16()?), ChannelDiagnosis::parse_item(body));
-        Ok(Self::Notification { alarm, module_ident, submodule_ident, diagnosis })
+        Ok(Self::Notification { alarm, module_ident, submodule_ident, diagnosis, edge: None })
     }
 
     pub fn to_bytes(self, priority: Priority) -> Vec<u8> {
@@ -135,12 +152,14 @@ impl Message {
         }
         let (mut writer, kind) = (Writer::default(), priority as u16);
         match self {
-            Self::Notification { alarm, module_ident, submodule_ident, diagnosis } => {
-                writer.block(kind, |body| {
+            Self::Notification { alarm, module_ident, submodule_ident, diagnosis, edge } => writer
+                .block(kind, |body| {
                     source(body, alarm).u32(module_ident).u32(submodule_ident).u16(alarm.specifier);
+                    if let Some(Edge { offset, bit, value }) = edge {
+                        body.u16(EDGE_STRUCTURE).u16(offset).u8(bit).u8(value.into());
+                    }
                     diagnosis.into_iter().fold(body, |body, it| diagnosis::write_item(body, &[it]))
-                })
-            }
+                }),
             Self::Ack { alarm, status } => writer.block(kind | ACK_BLOCK, |body| {
                 source(body, alarm).u16(alarm.specifier).u32(status.0)
             }),

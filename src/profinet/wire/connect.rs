@@ -11,7 +11,7 @@ use super::uuid::Uuid;
 use crate::net::MacAddress;
 
 const AR_BLOCK: u16 = 0x0101;
-const IOCR_BLOCK: u16 = 0x0102;
+pub(super) const IOCR_BLOCK: u16 = 0x0102;
 const ALARM_CR_BLOCK: u16 = 0x0103;
 const EXPECTED_SUBMODULE_BLOCK: u16 = 0x0104;
 const AR_RPC_BLOCK: u16 = 0x0107;
@@ -22,9 +22,13 @@ const IR_INFO_BLOCK: u16 = 0x0109;
 pub const IO_CONTROLLER_AR: u16 = 1;
 /// The same with class 3.
 pub const CLASS_3_AR: u16 = 0x10;
+/// An engineering tool's, with cyclic data or only for records.
+pub const SUPERVISOR_AR: u16 = 6;
 /// IOCRType, and also the direction in a data description.
 pub const INPUT: u16 = 1;
 pub const OUTPUT: u16 = 2;
+pub const MULTICAST_PROVIDER: u16 = 3;
+pub const MULTICAST_CONSUMER: u16 = 4;
 /// The frame ID by which a controller leaves the choice to the device.
 pub const ANY_FRAME_ID: u16 = 0xFFFF;
 pub const BEST_EFFORT_OFFSET: u32 = u32::MAX;
@@ -34,6 +38,7 @@ pub const TIMEOUT_UNIT: Duration = Duration::from_millis(100);
 pub mod ar_properties {
     pub const STATE: u32 = 0x7;
     pub const ACTIVE: u32 = 0x1;
+    pub const TAKEOVER_ALLOWED: u32 = 0x8;
     pub const PARAMETERS_FROM_CONTROLLER: u32 = 0x10;
     pub const DEVICE_ACCESS: u32 = 0x100;
     pub const COMPANION: u32 = 0x600;
@@ -152,7 +157,32 @@ pub struct DataDescription {
     pub iocs_len: u8,
 }
 
+impl Ar {
+    pub fn has(&self, property: u32) -> bool {
+        self.properties & property != 0
+    }
+}
+
+impl AlarmCr {
+    pub fn is_over_udp(&self) -> bool {
+        self.properties & 2 != 0
+    }
+}
+
 impl Iocr {
+    pub fn is_multicast(&self) -> bool {
+        matches!(self.kind, MULTICAST_PROVIDER | MULTICAST_CONSUMER)
+    }
+
+    /// Whether it carries the submodules' inputs or their outputs.
+    pub fn direction(&self) -> u16 {
+        if matches!(self.kind, INPUT | MULTICAST_PROVIDER) { INPUT } else { OUTPUT }
+    }
+
+    pub fn is_over_udp(&self) -> bool {
+        self.class_code() == super::tunnel::CLASS_CODE
+    }
+
     /// The cycle, in counts of the cycle counter.
     pub fn ticks(&self) -> u32 {
         u32::from(self.send_clock_factor) * u32::from(self.reduction_ratio)

@@ -27,6 +27,12 @@ pub mod module_state {
 pub mod submodule_state {
     pub const WRONG: u16 = 0x8000 | 2 << 11;
     pub const ABSENT: u16 = 0x8000 | 3 << 11;
+    /// It is this relation's, but waits for its parameters.
+    pub const PENDING: u16 = 0x8000 | 1 << 7;
+    pub const LOCKED_BY_CONTROLLER: u16 = 0x8000 | 3 << 7;
+    pub const LOCKED_BY_SUPERVISOR: u16 = 0x8000 | 4 << 7;
+    /// Added for a supervisor.
+    pub const NO_TAKEOVER: u16 = 1;
 }
 
 /// The ident numbers are those of what is really there.
@@ -66,11 +72,14 @@ impl ConnectResponse {
             body.u16(ar.kind).uuid(ar.uuid).u16(ar.session_key).bytes(&self.mac.0).u16(ETHERTYPE)
         });
         for iocr in &request.iocrs {
-            let frame_id = self.frame_id(iocr.kind);
+            let frame_id =
+                if iocr.is_multicast() { iocr.frame_id } else { self.frame_id(iocr.kind) };
             writer.block(IOCR_BLOCK, |body| body.u16(iocr.kind).u16(iocr.reference).u16(frame_id));
         }
         let reference = self.alarm_reference;
-        writer.block(ALARM_CR_BLOCK, |body| body.u16(1).u16(reference).u16(MAX_ALARM_DATA_LEN));
+        if !request.alarm_crs.is_empty() {
+            writer.block(ALARM_CR_BLOCK, |body| body.u16(1).u16(reference).u16(MAX_ALARM_DATA_LEN));
+        }
         writer.bytes(&difference_block(&self.differences));
         if request.rpc_port.is_some() {
             writer.block(AR_RPC_BLOCK, |body| body.u16(rpc::PORT));

@@ -1,10 +1,12 @@
-//! The block that PrmEnd, ApplicationReady and Release share.
+//! The block that PrmBegin, PrmEnd, ApplicationReady and Release share.
 
 use super::codec::{Reader, Writer};
+use super::connect::ExpectedModule;
 use super::status::{CallError, Culprit, Service, Status};
 use super::uuid::Uuid;
 
 const RESPONSE: u16 = 0x8000;
+const SUBMODULE_LIST: u16 = 0x0119;
 const DONE: u16 = 0x0008;
 const BODY_LEN: usize = 26;
 
@@ -13,15 +15,36 @@ pub enum Command {
     PrmEnd,
     ApplicationReady,
     Release,
+    PrmBegin,
+    /// For the submodule of the plug or release alarm that had this sequence number.
+    PlugPrmEnd(u16),
+    PlugReady(u16),
 }
 
 impl Command {
+    /// What a controller's Control request claims to be, and its relation. It is not checked yet.
+    pub fn claimed_by(blocks: &[u8]) -> (Self, Uuid) {
+        let mut reader = Reader::new(blocks);
+        let (kind, ar) = (reader.u16(), reader.bytes(6).and_then(|_| reader.uuid()));
+        let alarm = reader.u16().and_then(|_key| reader.u16()).unwrap_or(0);
+        let mut others = [Self::PrmBegin, Self::PlugPrmEnd(alarm)].into_iter();
+        let command = others.find(|command| kind == Ok(command.codes().0));
+        (command.unwrap_or(Self::PrmEnd), ar.unwrap_or_default())
+    }
+
+    fn alarm(self) -> u16 {
+        if let Self::PlugPrmEnd(alarm) | Self::PlugReady(alarm) = self { alarm } else { 0 }
+    }
+
     /// The block type, and the bit in ControlCommand.
     fn codes(self) -> (u16, u16) {
         match self {
             Self::PrmEnd => (0x0110, 0x0001),
             Self::ApplicationReady => (0x0112, 0x0002),
             Self::Release => (0x0114, 0x0004),
+            Self::PrmBegin => (0x0118, 0x0040),
+            Self::PlugPrmEnd(_) => (0x0111, 0x0001),
+            Self::PlugReady(_) => (0x0113, 0x0002),
         }
     }
 
@@ -29,11 +52,14 @@ impl Command {
         if self == Self::Release { Service::Release } else { Service::Control }
     }
 
-    fn faulty(self, field: u8) -> Status {
+    pub fn faulty(self, field: u8) -> Status {
         let culprit = match self {
             Self::PrmEnd => Culprit::ControlBlock,
             Self::ApplicationReady => Culprit::ApplicationReadyBlock,
             Self::Release => Culprit::ReleaseBlock,
+            Self::PrmBegin => Culprit::PrmBeginBlock,
+            Self::PlugPrmEnd(_) => Culprit::PlugBlock,
+            Self::PlugReady(_) => Culprit::PlugReadyBlock,
         };
         Status::faulty(self.service(), culprit, field)
     }
@@ -49,17 +75,17 @@ pub struct Session {
 impl Session {
     pub fn request(self, command: Command) -> Vec<u8> {
         let (kind, bit) = command.codes();
-        self.block(kind, bit)
+        self.block(kind, command.alarm(), bit)
     }
 
     pub fn response(self, command: Command) -> Vec<u8> {
-        self.block(command.codes().0 | RESPONSE, DONE)
+        self.block(command.codes().0 | RESPONSE, command.alarm(), DONE)
     }
 
-    fn block(self, kind: u16, command: u16) -> Vec<u8> {
+    fn block(self, kind: u16, alarm: u16, command: u16) -> Vec<u8> {
         let mut writer = Writer::default();
         writer.block(kind, |body| {
-            body.zeros(2).uuid(self.ar).u16(self.key).zeros(2).u16(command).u16(0)
+            body.zeros(2).uuid(self.ar).u16(self.key).u16(alarm).u16(command).u16(0)
         });
         writer.finish()
     }
@@ -85,9 +111,33 @@ pub fn check_request(
     let session = open.filter(|open| ar == Ok(open.ar));
     let session = session.ok_or(call_error(CallError::UnknownRelation))?;
     require(key == Ok(session.key), 6)?;
-    require(body.u16() == Ok(0), 7)?;
+    require(body.u16() == Ok(command.alarm()), 7)?;
     require(body.u16() == Ok(bit), 8)?;
     Ok(session)
+}
+
+/// Checks the list that may follow a PrmBegin against the expected submodules (Table 684).
+pub fn check_submodule_list(blocks: &[u8], expected: &[ExpectedModule]) -> Result<(), Status> {
+    let faulty = |field| Status::faulty(Service::Control, Culprit::SubmoduleList, field);
+    let mut reader = Reader::new(blocks);
+    if reader.block().is_ok() && reader.is_empty() {
+        return Ok(());
+    }
+    let mut list = reader.block().map_err(|_| faulty(1))?;
+    match (list.kind, list.version) {
+        (SUBMODULE_LIST, [1, 0]) => {}
+        (SUBMODULE_LIST, [1, _]) => return Err(faulty(3)),
+        (SUBMODULE_LIST, _) => return Err(faulty(2)),
+        _ => return Err(faulty(0)),
+    }
+    let entries = list.body.list(|entry| Ok((entry.u32()?, entry.u16()?, entry.u16()?)));
+    let entries = entries.ok().filter(|_| list.body.is_empty()).ok_or(faulty(4))?;
+    entries.into_iter().try_for_each(|(api, slot, subslot)| {
+        let mut modules = expected.iter().filter(|module| module.api == api).peekable();
+        modules.peek().ok_or(faulty(5))?;
+        let module = modules.find(|module| module.slot == slot).ok_or(faulty(6))?;
+        module.submodules.iter().find(|it| it.subslot == subslot).map(|_| ()).ok_or(faulty(7))
+    })
 }
 
 /// Whether `blocks` confirm `command` for this session.

@@ -58,6 +58,22 @@ impl RtClass {
             Self::Three => 0x0100..=0x0FFF,
         }
     }
+
+    /// Class 3 has no range set apart for them.
+    pub fn multicast_frame_ids(self) -> Option<RangeInclusive<u16>> {
+        match self {
+            Self::One => Some(0xF800..=0xFBFF),
+            Self::Two => Some(0xBC00..=0xBFFF),
+            Self::Three => None,
+        }
+    }
+}
+
+#[inline]
+pub fn is_multicast(frame_id: u16) -> bool {
+    let mut ranges =
+        [RtClass::One, RtClass::Two].into_iter().flat_map(RtClass::multicast_frame_ids);
+    ranges.any(|ids| ids.contains(&frame_id))
 }
 
 /// The ID by which both frames of a redundant pair are known.

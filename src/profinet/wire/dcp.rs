@@ -8,6 +8,7 @@ use crate::net::ip::IpSettings;
 use crate::net::{DropReason, MacAddress};
 
 pub const IDENTIFY_MULTICAST: MacAddress = MacAddress([0x01, 0x0E, 0xCF, 0, 0, 0]);
+pub const HELLO_MULTICAST: MacAddress = MacAddress([0x01, 0x0E, 0xCF, 0, 0, 1]);
 pub const FRAME_IDS: std::ops::RangeInclusive<u16> = 0xFEFC..=0xFEFF;
 pub const MAX_DATA_LEN: usize = 1432;
 pub const MAX_DELAY_FACTOR: u16 = 6400;
@@ -25,12 +26,15 @@ pub mod option {
     pub const ROLE: u16 = 0x0204;
     pub const OPTIONS: u16 = 0x0205;
     pub const INSTANCE: u16 = 0x0207;
+    pub const DHCP_CLIENT_ID: u16 = 0x033D;
+    pub const DHCP_CONTROL: u16 = 0x03FF;
     pub const START: u16 = 0x0501;
     pub const STOP: u16 = 0x0502;
     pub const SIGNAL: u16 = 0x0503;
     pub const RESPONSE: u16 = 0x0504;
     pub const FACTORY_RESET: u16 = 0x0505;
     pub const RESET_TO_FACTORY: u16 = 0x0506;
+    pub const INITIATIVE: u16 = 0x0601;
     pub const ALL: u16 = 0xFFFF;
 }
 
@@ -39,6 +43,7 @@ pub enum BlockError {
     UnknownOption = 1,
     UnknownSuboption = 2,
     NotSet = 3,
+    Locked = 5,
     InOperation = 6,
 }
 
@@ -47,6 +52,8 @@ pub enum Service {
     Get = 3,
     Set = 4,
     Identify = 5,
+    /// Only sent.
+    Hello = 6,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -77,6 +84,7 @@ impl<'a> Pdu<'a> {
     fn frame_id(&self) -> u16 {
         match (self.service, self.is_response) {
             (Service::Get | Service::Set, _) => 0xFEFD,
+            (Service::Hello, _) => 0xFEFC,
             (Service::Identify, false) => 0xFEFE,
             (Service::Identify, true) => 0xFEFF,
         }

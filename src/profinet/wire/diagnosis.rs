@@ -5,6 +5,8 @@ use crate::service::{Fault, FaultClass};
 
 pub const APPEARS_ALARM: u16 = 0x0001;
 pub const DISAPPEARS_ALARM: u16 = 0x000C;
+const MULTICAST_ALARM: u16 = 0x000D;
+const PORT_ALARM: u16 = 0x000E;
 /// The bits of the alarm specifier that say that the submodule has a diagnosis.
 pub const SUBMODULE_IS_FAULTY: u16 = 0x2800;
 pub const RELATION_IS_FAULTY: u16 = 0x8000;
@@ -27,6 +29,17 @@ pub mod error_type {
     pub const FIRST_CLASS: u16 = 0x0110;
 }
 
+/// What the standard itself has an error type and an extended type for (Tables 514, 515, 519).
+pub mod mismatch {
+    pub const LINK_DOWN: (u16, u16) = (0x8000, 0x8000);
+    pub const MAU_TYPE: (u16, u16) = (0x8000, 0x8001);
+    pub const PEER_STATION: (u16, u16) = (0x8001, 0x8000);
+    pub const PEER_PORT: (u16, u16) = (0x8001, 0x8001);
+    pub const NO_PEER: (u16, u16) = (0x8001, 0x8005);
+    pub const MULTICAST_SILENT: (u16, u16) = (0x8005, 0x8000);
+    pub const MULTICAST_UNRESOLVED: (u16, u16) = (0x8005, 0x8001);
+}
+
 pub const CLASSES: [FaultClass; 7] = {
     use FaultClass::*;
     [General, Current, Voltage, Temperature, Hardware, Software, Communication]
@@ -45,6 +58,7 @@ pub struct ChannelDiagnosis {
     pub channel: u16,
     pub specifier: Specifier,
     pub error_type: u16,
+    pub extended_type: u16,
     pub value: u32,
 }
 
@@ -61,6 +75,16 @@ pub fn encode(fault: Fault) -> (u16, u32) {
 }
 
 impl ChannelDiagnosis {
+    /// The type of the alarm that tells of it.
+    pub fn alarm_type(&self) -> u16 {
+        match (self.error_type, self.specifier) {
+            (0x8000 | 0x8001, _) => PORT_ALARM,
+            (0x8005, _) => MULTICAST_ALARM,
+            (_, Specifier::Appears) => APPEARS_ALARM,
+            _ => DISAPPEARS_ALARM,
+        }
+    }
+
     pub fn fault(&self) -> Fault {
         match self.error_type {
             error_type::LOST => Fault::Lost,
@@ -78,8 +102,8 @@ impl ChannelDiagnosis {
             3 => Specifier::OthersRemain,
             _ => Specifier::Disappears,
         };
-        let (error_type, _extended_type) = (item.u16().ok()?, item.u16().ok()?);
-        Some(Self { channel, specifier, error_type, value: item.u32().ok()? })
+        let (error_type, extended_type) = (item.u16().ok()?, item.u16().ok()?);
+        Some(Self { channel, specifier, error_type, extended_type, value: item.u32().ok()? })
     }
 }
 
@@ -87,7 +111,7 @@ impl ChannelDiagnosis {
 pub fn write_item<'w>(body: &'w mut Writer, entries: &[ChannelDiagnosis]) -> &'w mut Writer {
     entries.iter().fold(body.u16(EXTENDED_STRUCTURE), |body, entry| {
         body.u16(entry.channel).u16((entry.specifier as u16) << SPECIFIER_SHIFT);
-        body.u16(entry.error_type).u16(EXTENDED_TYPE).u32(entry.value)
+        body.u16(entry.error_type).u16(entry.extended_type).u32(entry.value)
     })
 }
 

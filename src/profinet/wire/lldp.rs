@@ -48,13 +48,14 @@ pub struct Advertisement {
     /// In seconds. Zero takes the last advertisement back.
     pub time_to_live: u16,
     pub interface_mac: MacAddress,
-    /// Only written.
     pub ip: Option<Ipv4Addr>,
     pub mau_type: u16,
     /// In nanoseconds; zero while it is unknown, and absent where it is not measured.
     pub cable_delay: Option<u32>,
     pub class3_status: u16,
     pub sync: Option<SyncStatus>,
+    /// What [`Self::identifiers`] gives for a neighbour.
+    pub heard_as: Option<[(u8, Vec<u8>); 2]>,
 }
 
 /// The times are nanoseconds within a cycle.
@@ -69,6 +70,21 @@ pub struct SyncStatus {
 }
 
 impl Advertisement {
+    /// The chassis ID and the port ID, each after its subtype.
+    pub fn identifiers(&self) -> [(u8, Vec<u8>); 2] {
+        self.heard_as.clone().unwrap_or_else(|| {
+            let (name, mut port) = (&self.station_name, self.port_name.clone());
+            if self.name_in_port_id && !name.is_empty() {
+                port = format!("{port}.{name}");
+            }
+            let chassis = match name.as_bytes() {
+                [] => (CHASSIS_IS_MAC, self.interface_mac.0.to_vec()),
+                name => (LOCALLY_ASSIGNED, name.to_vec()),
+            };
+            [chassis, (LOCALLY_ASSIGNED, port.into_bytes())]
+        })
+    }
+
     pub fn to_frame(&self, port_mac: MacAddress) -> Vec<u8> {
         let mut header = [0; HEADER_LEN];
         EthernetHeader {
@@ -80,15 +96,9 @@ impl Advertisement {
         .write(&mut header);
         let mut frame = Writer::default();
         frame.bytes(&header);
-        let name = self.station_name.as_bytes();
-        tlv(&mut frame, CHASSIS_ID, |id| match name {
-            [] => id.u8(CHASSIS_IS_MAC).bytes(&self.interface_mac.0),
-            _ => id.u8(LOCALLY_ASSIGNED).bytes(name),
-        });
-        tlv(&mut frame, PORT_ID, |id| {
-            id.u8(LOCALLY_ASSIGNED).bytes(self.port_name.as_bytes());
-            if self.name_in_port_id && !name.is_empty() { id.u8(b'.').bytes(name) } else { id }
-        });
+        for (kind, (subtype, value)) in [CHASSIS_ID, PORT_ID].into_iter().zip(self.identifiers()) {
+            tlv(&mut frame, kind, |id| id.u8(subtype).bytes(&value));
+        }
         tlv(&mut frame, TIME_TO_LIVE, |time| time.u16(self.time_to_live));
         if self.time_to_live > 0 {
             self.write_facts(&mut frame);
@@ -140,8 +150,8 @@ impl Advertisement {
             (kind, body) if kind == wanted && body.len() >= 2 => Ok(body),
             _ => Err(DropReason::Malformed),
         };
-        let chassis = identifier(mandatory(CHASSIS_ID)?, CHASSIS_IS_MAC);
-        let port = identifier(mandatory(PORT_ID)?, PORT_IS_MAC);
+        let ids = [mandatory(CHASSIS_ID)?, mandatory(PORT_ID)?];
+        let (chassis, port) = (identifier(ids[0], CHASSIS_IS_MAC), identifier(ids[1], PORT_IS_MAC));
         let time_to_live = Reader::new(mandatory(TIME_TO_LIVE)?).u16()?;
         let named = port.split_once('.').filter(|(port, _)| port.starts_with("port-"));
         let (port_name, station_name) = named.unwrap_or((&port, &chassis));
@@ -151,12 +161,16 @@ impl Advertisement {
             name_in_port_id: named.is_some(),
             time_to_live,
             interface_mac: source,
+            heard_as: Some(ids.map(|id| (id[0], id[1..].to_vec()))),
             ..Self::default()
         };
         while !reader.is_empty() {
             match read_tlv(&mut reader)? {
                 (END, _) => break,
                 (ORGANISATION, body) => advertisement.take_fact(Reader::new(body))?,
+                (MANAGEMENT_ADDRESS, &[5, 1, a, b, c, d, ..]) => {
+                    advertisement.ip = Some(Ipv4Addr::new(a, b, c, d))
+                }
                 _ => {}
             }
         }

@@ -17,15 +17,25 @@ pub mod index {
     pub const SYNC_DATA: u16 = 0x802D;
     pub const PORT_DATA_ADJUST: u16 = 0x802F;
     pub const ISOCHRONOUS_MODE_DATA: u16 = 0x8030;
+    pub const MRP_CHECK: u16 = 0x8051;
+    pub const MRP_ADJUST: u16 = 0x8052;
+    pub const PORT_MRP_ADJUST: u16 = 0x8053;
     pub const INTERFACE_ADJUST: u16 = 0x8071;
+    pub const PORT_STATISTIC: u16 = 0x8072;
     pub const INTERFACE_DATA_REAL: u16 = 0x8080;
+    pub const FAST_START_UP: u16 = 0x8090;
+    pub const CONTAINER: u16 = 0x80B0;
     pub const IM0: u16 = 0xAFF0;
+    pub const IM1: u16 = 0xAFF1;
+    pub const IM4: u16 = 0xAFF4;
     pub const MODULE_DIFFERENCE: u16 = 0xE002;
     pub const MULTIPLE_WRITE: u16 = 0xE040;
+    pub const RELATION_FAST_START_UP: u16 = 0xE050;
     pub const API_DATA: u16 = 0xF821;
     pub const PHYSICAL_DEVICE_DATA: u16 = 0xF831;
     pub const IM0_FILTER: u16 = 0xF840;
     pub const PHYSICAL_DEVICE_REAL: u16 = 0xF841;
+    pub const PHYSICAL_DEVICE_EXPECTED: u16 = 0xF842;
     /// Read only to show that the controller is alive.
     pub const TRIGGER: u16 = 0xFBFF;
 }
@@ -40,10 +50,21 @@ pub mod block_type {
     pub const PORT_DATA_CHECK: u16 = 0x0200;
     pub const PHYSICAL_DEVICE_DATA: u16 = 0x0201;
     pub const PORT_DATA_ADJUST: u16 = 0x0202;
+    pub const CHECK_PEERS: u16 = 0x020A;
+    pub const CHECK_MAU_TYPE: u16 = 0x020C;
     pub const PORT_DATA_REAL: u16 = 0x020F;
+    pub const MRP_ADJUST: u16 = 0x0211;
+    pub const MRP_CHECK: u16 = 0x0213;
+    pub const PORT_MRP_ADJUST: u16 = 0x0214;
+    pub const CHECK_LINK_STATE: u16 = 0x021C;
     pub const INTERFACE_DATA_REAL: u16 = 0x0240;
     pub const INTERFACE_ADJUST: u16 = 0x0250;
+    pub const PORT_STATISTIC: u16 = 0x0251;
     pub const MULTIPLE: u16 = 0x0400;
+    pub const CONTAINED: u16 = 0x0401;
+    pub const HELLO: u16 = 0x0600;
+    pub const FAST_START_UP: u16 = 0x0608;
+    pub const RELATION_FAST_START_UP: u16 = 0x0609;
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -156,6 +177,27 @@ pub fn split_writes(data: &[u8]) -> Result<Vec<(RecordHeader, &[u8])>, Status> {
         // The last write may or may not be padded.
         let padding = data.len().next_multiple_of(4) - data.len();
         reader = Reader::new(reader.rest().get(padding..).unwrap_or_default());
+    }
+    Ok(writes)
+}
+
+/// The writes within the data of a CombinedObjectContainer, whose own header is `outer`.
+pub fn split_container<'a>(
+    outer: &RecordHeader,
+    data: &'a [u8],
+) -> Result<Vec<(RecordHeader, &'a [u8])>, Truncated> {
+    let (mut reader, mut writes) = (Reader::new(data), Vec::new());
+    while !reader.is_empty() {
+        let block = reader.block()?;
+        let mut body =
+            (block.kind == block_type::CONTAINED).then_some(block.body).ok_or(Truncated)?;
+        let (api, slot, subslot) = (body.u16().and_then(|_| body.u32())?, body.u16()?, body.u16()?);
+        let index = body.u16().and_then(|_padding| body.u16())?;
+        // Padding may follow the record's one block.
+        let record = body.rest();
+        let len = body.block().map_or(record.len(), |_| record.len() - body.rest().len());
+        let header = RecordHeader { api, slot, subslot, index, len: len as u32, ..*outer };
+        writes.push((header, &record[..len]));
     }
     Ok(writes)
 }

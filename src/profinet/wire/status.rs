@@ -23,12 +23,17 @@ pub enum Culprit {
     IocrBlock = 0x02,
     ExpectedSubmoduleBlock = 0x03,
     AlarmCrBlock = 0x04,
+    McrBlock = 0x06,
     ArRpcBlock = 0x07,
     Record = 0x08,
     IrInfoBlock = 0x09,
     ArVendorBlock = 0x0C,
     ControlBlock = 0x14,
+    PlugBlock = 0x15,
     ApplicationReadyBlock = 0x16,
+    PlugReadyBlock = 0x17,
+    PrmBeginBlock = 0x18,
+    SubmoduleList = 0x19,
     ReleaseBlock = 0x28,
     DeviceState = 0x3D,
     Call = 0x40,
@@ -58,6 +63,7 @@ pub enum RecordError {
     StateConflict = 0xB5,
     AccessDenied = 0xB6,
     InvalidParameter = 0xB8,
+    NoRoom = 0xC3,
 }
 
 /// Why a relation ends, as the ErrorCode2 of an ERR-RTA-PDU.

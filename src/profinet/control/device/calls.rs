@@ -1,20 +1,22 @@
 //! Serves the calls of controllers and tools (5.6.3.11).
 
 use std::net::SocketAddrV4;
+use std::time::Duration;
 
 use super::Device;
 use super::records::Records;
-use super::relation::{Phase, Relation};
 use super::requests::{Step, Writes};
+use crate::net::ip::UdpPeer;
 use crate::profinet::control::rpc::Call;
 use crate::profinet::product;
 use crate::profinet::wire::codec::Reader;
-use crate::profinet::wire::control::{Command, check_request};
+use crate::profinet::wire::connect::{Ar, TIMEOUT_UNIT};
+use crate::profinet::wire::control::Session;
 use crate::profinet::wire::dcp::IpSuite;
 use crate::profinet::wire::endpoint_mapper::{self, Entry};
 use crate::profinet::wire::record::{self, RecordHeader};
 use crate::profinet::wire::rpc::{self, Arguments, Rejection, operation};
-use crate::profinet::wire::status::{AbortReason, CallError, Culprit, Service, Status};
+use crate::profinet::wire::status::{CallError, Culprit, Service, Status};
 use crate::profinet::wire::uuid::Uuid;
 use crate::role::ControlContext;
 use crate::time::Instant;
@@ -22,7 +24,59 @@ use crate::time::Instant;
 /// A plain error has no blocks.
 type Served = Result<Step, Status>;
 
+/// Whose call it is.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Party {
+    Seat(usize),
+    Access,
+}
+
+/// A tool's relation for records alone. It ends once its calls stop (5.6.3.2.2).
+pub struct Access {
+    session: Session,
+    pub peer: UdpPeer,
+    timeout: Duration,
+    pub ends: Instant,
+}
+
+impl Access {
+    pub fn new(ar: &Ar, peer: UdpPeer, now: Instant) -> Self {
+        let timeout = TIMEOUT_UNIT * u32::from(ar.activity_timeout_factor);
+        Self {
+            session: Session { ar: ar.uuid, key: ar.session_key },
+            peer,
+            timeout,
+            ends: now + timeout,
+        }
+    }
+}
+
 impl Device {
+    /// A relation is unknown to all but the host that opened it.
+    pub(super) fn party(&self, ar: Uuid, from: &UdpPeer) -> Option<(Party, Session)> {
+        let seats = self.seats.relations().map(|(at, it)| (Party::Seat(at), it.session(), it.peer));
+        let mut all =
+            seats.chain(self.access.as_ref().map(|it| (Party::Access, it.session, it.peer)));
+        let found = all.find(|(_, session, peer)| session.ar == ar && peer.is_host_of(from));
+        found.map(|(party, session, _)| (party, session))
+    }
+
+    fn note_call(
+        &mut self,
+        ar: Uuid,
+        from: &UdpPeer,
+        service: Service,
+        now: Instant,
+    ) -> Result<(), Status> {
+        match self.party(ar, from).ok_or(Status::call(service, CallError::UnknownRelation))?.0 {
+            Party::Seat(at) => {
+                self.seats.all[at].relation.iter_mut().for_each(|it| it.note_activity(now))
+            }
+            Party::Access => self.access.iter_mut().for_each(|it| it.ends = now + it.timeout),
+        }
+        Ok(())
+    }
+
     pub(super) fn serve(&mut self, call: &Call, cx: &mut ControlContext<'_>) {
         self.forget_call_before(call, cx);
         let reply = match call.header.interface {
@@ -47,11 +101,11 @@ impl Device {
         let positive = |blocks| Step::Done(Status::OK, blocks);
         let served = match call.header.operation {
             operation::CONNECT => self.connect(call, arguments, cx).map(positive),
-            operation::RELEASE => self.release(arguments.blocks, cx).map(positive),
-            operation::CONTROL => self.end_parameters(arguments.blocks, cx.now).map(positive),
-            operation::READ => self.read(arguments, false, cx),
-            operation::READ_IMPLICIT => self.read(arguments, true, cx),
-            operation::WRITE => self.write(arguments.blocks, cx),
+            operation::RELEASE => self.release(arguments.blocks, &call.from, cx).map(positive),
+            operation::CONTROL => self.control(arguments.blocks, &call.from, cx).map(positive),
+            operation::READ => self.read(arguments, Some(&call.from), cx),
+            operation::READ_IMPLICIT => self.read(arguments, None, cx),
+            operation::WRITE => self.write(arguments.blocks, &call.from, cx),
             _ => return Err(Rejection::UnknownOperation),
         };
         Ok((arguments.room(), served.unwrap_or_else(|status| Step::Done(status, Vec::new()))))
@@ -76,42 +130,20 @@ impl Device {
         }
     }
 
-    fn release(&mut self, blocks: &[u8], cx: &mut ControlContext<'_>) -> Result<Vec<u8>, Status> {
-        let session =
-            check_request(blocks, Command::Release, self.relation.as_ref().map(Relation::session))?;
-        self.history.note(cx.now, format_args!("the PLC closed the connection"));
-        self.close(Status::abort(AbortReason::Released), cx);
-        Ok(session.response(Command::Release))
-    }
-
-    fn end_parameters(&mut self, blocks: &[u8], now: Instant) -> Result<Vec<u8>, Status> {
-        let session =
-            check_request(blocks, Command::PrmEnd, self.relation.as_ref().map(Relation::session))?;
-        let relation =
-            self.relation.as_mut().filter(|relation| relation.phase == Phase::Parameters);
-        let relation = relation.ok_or(Status::faulty(Service::Control, Culprit::DeviceState, 0))?;
-        relation.note_activity(now);
-        self.start_class3(now)?;
-        self.relation.iter_mut().for_each(|relation| relation.phase = Phase::Providing);
-        self.link.mode.providing = true;
-        Ok(session.response(Command::PrmEnd))
-    }
-
+    /// An implicit read is nobody's.
     fn read(
         &mut self,
         arguments: Arguments<'_>,
-        implicit: bool,
+        from: Option<&UdpPeer>,
         cx: &mut ControlContext<'_>,
     ) -> Served {
         let header = RecordHeader::parse(&mut Reader::new(arguments.blocks), Service::Read)?;
         let faulty = |field| Status::faulty(Service::Read, Culprit::Record, field);
-        match (implicit, header.ar, header.target_ar) {
-            (true, Uuid::NIL, _) => {}
-            (true, ..) => return Err(faulty(5)),
-            (false, ar, Uuid::NIL) => {
-                called(&mut self.relation, ar, Service::Read)?.note_activity(cx.now)
-            }
-            (false, ..) => return Err(faulty(12)),
+        match (from, header.ar, header.target_ar) {
+            (None, Uuid::NIL, _) => {}
+            (None, ..) => return Err(faulty(5)),
+            (Some(from), ar, Uuid::NIL) => self.note_call(ar, from, Service::Read, cx.now)?,
+            (Some(_), ..) => return Err(faulty(12)),
         }
         let room = arguments.room().checked_sub(record::HEADER_LEN).ok_or(faulty(11))?;
         if let Some(address) = self.offered(&header) {
@@ -119,11 +151,11 @@ impl Device {
         }
         let records = Records {
             mac: self.mac,
-            vendor_id: self.settings.vendor_id,
+            settings: &self.settings,
             identity: &self.discovery.identity,
             catalog: &self.catalog,
             bridge: &self.bridge,
-            relation: self.relation.as_ref(),
+            seats: &self.seats,
             diagnoses: &self.diagnoses,
             class3: self.settings.bridge.class3.map(|_| &self.class3),
         };
@@ -138,18 +170,9 @@ impl Device {
         })
     }
 
-    fn write(&mut self, blocks: &[u8], cx: &mut ControlContext<'_>) -> Served {
+    fn write(&mut self, blocks: &[u8], from: &UdpPeer, cx: &mut ControlContext<'_>) -> Served {
         let (header, data) = record::take_write(&mut Reader::new(blocks))?;
-        called(&mut self.relation, header.ar, Service::Write)?.note_activity(cx.now);
-        Ok(self.go_on_writing(Writes::of(header, data)?, cx))
+        self.note_call(header.ar, from, Service::Write, cx.now)?;
+        Ok(self.go_on_writing(Writes::of(header, data)?, from, cx))
     }
-}
-
-fn called(
-    relation: &mut Option<Relation>,
-    ar: Uuid,
-    service: Service,
-) -> Result<&mut Relation, Status> {
-    let relation = relation.as_mut().filter(|relation| relation.session().ar == ar);
-    relation.ok_or(Status::call(service, CallError::UnknownRelation))
 }

@@ -2,7 +2,6 @@
 
 use super::Device;
 use super::relation::Phase;
-use crate::profinet::cyclic::{Plan, Side};
 use crate::profinet::isochronous::{Class3Records, Refused};
 use crate::profinet::wire::record::RecordHeader;
 use crate::profinet::wire::status::{Culprit, Fault, RecordError, Service, Status};
@@ -15,27 +14,30 @@ impl Device {
     /// Gives `None` for a record of another kind.
     pub(super) fn write_class3(
         &mut self,
+        seat: usize,
         header: &RecordHeader,
         data: &[u8],
         now: Instant,
-    ) -> Option<Status> {
+    ) -> Option<Result<(), RecordError>> {
         let (limits, name) = (self.settings.class3_limits()?, Class3Records::name_of(header)?);
-        self.catalog.index(header.slot, header.subslot).filter(|_| header.api == 0)?;
-        let written = match &self.relation {
+        if !self.may_set_up(seat) {
+            return Some(Err(RecordError::AccessDenied));
+        }
+        let written = match &self.seats.all[seat].relation {
             Some(relation) if relation.phase == Phase::Parameters => {
                 self.class3.write(header, data, &relation.request, limits)
             }
             _ => Err(Refused(RecordError::StateConflict, "the start-up is over".into())),
         };
-        let Err(Refused(error, reason)) = written else { return Some(Status::OK) };
+        let Err(Refused(error, reason)) = written else { return Some(Ok(())) };
         let status = Status::record(Service::Write, error);
-        self.refuse(Fault::new(status, format!("refused {name}: {reason}"), PLAN_AGAIN), now);
-        Some(status)
+        self.refuse(seat, Fault::new(status, format!("refused {name}: {reason}"), PLAN_AGAIN), now);
+        Some(Err(error))
     }
 
-    pub(super) fn start_class3(&mut self, now: Instant) -> Result<(), Status> {
-        let Some((limits, relation)) = self.settings.class3_limits().zip(self.relation.as_ref())
-        else {
+    pub(super) fn start_class3(&mut self, seat: usize, now: Instant) -> Result<(), Status> {
+        let relation = self.seats.all[seat].relation.as_ref().filter(|_| self.may_set_up(seat));
+        let Some((limits, relation)) = self.settings.class3_limits().zip(relation) else {
             return Ok(());
         };
         let (request, response) = (&relation.request, &relation.response);
@@ -44,15 +46,14 @@ impl Device {
             Err(reason) => {
                 let status = Status::faulty(Service::Control, Culprit::DeviceState, 0);
                 let cause = format!("refused the schedule: {reason}");
-                self.refuse(Fault::new(status, cause, PLAN_AGAIN), now);
+                self.refuse(seat, Fault::new(status, cause, PLAN_AGAIN), now);
                 return Err(status);
             }
         };
         if !self.class3.modes.is_empty()
-            && let Some(plan) =
-                Plan::new(Side::Device, request, response, &self.catalog, &self.class3.modes)
+            && let Some(plan) = self.plan(request, response, &self.class3.modes)
         {
-            self.link.open(plan);
+            self.seats.all[seat].link.open(plan);
         }
         self.bridge.ptcp.configure(self.class3.sync_settings(self.settings.bridge.sync));
         self.bridge.set_schedule(schedule);
@@ -60,8 +61,9 @@ impl Device {
     }
 
     /// The first refusal is the cause of whatever follows from it.
-    fn refuse(&mut self, fault: Fault, now: Instant) {
-        if self.relation.as_mut().is_some_and(|it| !std::mem::replace(&mut it.is_refused, true)) {
+    fn refuse(&mut self, seat: usize, fault: Fault, now: Instant) {
+        let relation = self.seats.all[seat].relation.as_mut();
+        if relation.is_some_and(|it| !std::mem::replace(&mut it.is_refused, true)) {
             self.history.error(now, fault.to_string());
         }
     }

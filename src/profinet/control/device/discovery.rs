@@ -1,15 +1,18 @@
-//! The DCP server: Identify, Get and Set (4.3.2).
+//! The DCP server: Identify, Get and Set, and the Hello of a fast start-up (4.3.2).
+
+mod set;
 
 use std::time::Duration;
 
+use super::dhcp::ClientId;
+use super::hello::Greeter;
 use super::identity::Identity;
 use crate::net::{DropReason, EthernetFrame, MacAddress};
 use crate::profinet::bridge::BridgeLink;
 use crate::profinet::control::history::LogRation;
+use crate::profinet::product;
 use crate::profinet::settings::DeviceSettings;
-use crate::profinet::wire::codec::{Reader, Truncated};
 use crate::profinet::wire::dcp::{self, BlockError, IpSuite, Pdu, Service, option};
-use crate::profinet::{product, station_name};
 use crate::role::ControlContext;
 use crate::time::Instant;
 
@@ -17,8 +20,8 @@ const DELAY_STEP: Duration = Duration::from_millis(10);
 const MAX_DELAYED: usize = 32;
 /// How long Get and Set belong to the client that last used them.
 const CLIENT_HOLD: Duration = Duration::from_secs(3);
-const FLASH_TIME: Duration = Duration::from_secs(3);
 const IO_DEVICE_ROLE: u8 = 1;
+const USE_DHCP: u8 = 2;
 
 const IDENTIFIED_BY: [u16; 7] = [
     option::OPTIONS,
@@ -29,6 +32,16 @@ const IDENTIFIED_BY: [u16; 7] = [
     option::INSTANCE,
     option::IP,
 ];
+const FURTHER: [u16; 5] =
+    [option::MAC, option::ALIAS, option::DHCP_CLIENT_ID, option::DHCP_CONTROL, option::INITIATIVE];
+const GREETED_WITH: [u16; 6] = [
+    option::NAME,
+    option::IP,
+    option::DEVICE_ID,
+    option::OPTIONS,
+    option::ROLE,
+    option::INITIATIVE,
+];
 const CONTROLS: [u16; 5] =
     [option::START, option::STOP, option::SIGNAL, option::FACTORY_RESET, option::RESET_TO_FACTORY];
 
@@ -36,6 +49,8 @@ pub struct Discovery {
     mac: MacAddress,
     device_id: Vec<u8>,
     pub identity: Identity,
+    is_locked: bool,
+    greeter: Greeter,
     delayed: Vec<(Instant, Vec<u8>)>,
     client: Option<(MacAddress, Instant)>,
     flashing_until: Option<Instant>,
@@ -48,11 +63,17 @@ impl Discovery {
             mac,
             device_id: [settings.vendor_id, settings.device_id].map(u16::to_be_bytes).concat(),
             identity,
+            is_locked: settings.features.locks_dcp,
+            greeter: Greeter::default(),
             delayed: Vec::new(),
             client: None,
             flashing_until: None,
             log: LogRation::default(),
         }
+    }
+
+    pub fn store(&self, cx: &mut ControlContext<'_>) {
+        cx.store(serde_json::json!(self.identity.stored));
     }
 
     pub fn is_flashing(&self) -> bool {
@@ -77,6 +98,7 @@ impl Discovery {
             _ if request.is_response => return Err(DropReason::Unexpected),
             Service::Identify => self.identify(&request, bridge)?,
             _ if is_held || !unicast => return Err(DropReason::Unexpected),
+            Service::Hello => return Err(DropReason::Unsupported),
             Service::Get => self.get(&request)?,
             Service::Set => self.set(&request, connected, cx)?,
         };
@@ -100,14 +122,23 @@ impl Discovery {
         Ok(())
     }
 
-    pub fn poll(&mut self, cx: &mut ControlContext<'_>) -> Instant {
+    pub fn poll(&mut self, connected: bool, cx: &mut ControlContext<'_>) -> Instant {
         let now = cx.now;
+        let hello =
+            self.identity.stored.hello.filter(|_| !connected && !self.identity.name.is_empty());
+        if self.greeter.is_due(hello, cx.links.iter().any(|link| link.up), now) {
+            let data = &GREETED_WITH.map(|each| self.response_block(each)).concat();
+            let hello =
+                Pdu { service: Service::Hello, is_response: false, xid: 0, delay_factor: 0, data };
+            cx.send(&hello.to_frame(dcp::HELLO_MULTICAST, self.mac, None));
+        }
         self.delayed.extract_if(.., |(due, _)| *due <= now).for_each(|(_, frame)| cx.send(&frame));
         self.flashing_until.take_if(|until| *until <= now);
         self.delayed
             .iter()
             .map(|(due, _)| *due)
             .chain(self.flashing_until)
+            .chain(self.greeter.deadline())
             .min()
             .unwrap_or(Instant::NEVER)
     }
@@ -121,9 +152,15 @@ impl Discovery {
             option::DEVICE_ID => self.device_id.clone(),
             option::ROLE => vec![IO_DEVICE_ROLE, 0],
             option::INSTANCE => vec![0, 1],
+            option::INITIATIVE => vec![0, self.identity.stored.hello.is_some().into()],
+            option::DHCP_CLIENT_ID => {
+                dhcp_value(wanted, &self.identity.dhcp.as_ref().unwrap_or(&ClientId::Mac).to_data())
+            }
+            option::DHCP_CONTROL => {
+                dhcp_value(wanted, &[self.identity.dhcp.as_ref().map_or(0, |_| USE_DHCP)])
+            }
             option::OPTIONS => {
-                let all =
-                    [option::MAC, option::ALIAS].into_iter().chain(IDENTIFIED_BY).chain(CONTROLS);
+                let all = FURTHER.into_iter().chain(IDENTIFIED_BY).chain(CONTROLS);
                 all.flat_map(u16::to_be_bytes).collect()
             }
             other => return Err(unsupported(other)),
@@ -132,8 +169,9 @@ impl Discovery {
 
     fn response_block(&self, wanted: u16) -> Vec<u8> {
         let has_address = u16::from(wanted == option::IP && self.identity.ip.is_some());
+        let info = has_address << u16::from(self.identity.dhcp.is_some());
         match self.value(wanted) {
-            Ok(value) => dcp::block(wanted, Some(has_address), &value),
+            Ok(value) => dcp::block(wanted, Some(info), &value),
             Err(error) => dcp::result_block(wanted, Err(error)),
         }
     }
@@ -158,6 +196,7 @@ impl Discovery {
         }
         let asked = |wanted| filters.iter().find(move |(filter, _)| *filter == wanted);
         let options = IDENTIFIED_BY.into_iter().chain(asked(option::MAC).map(|_| option::MAC));
+        let options = options.chain(self.identity.stored.hello.map(|_| option::INITIATIVE));
         let alias =
             asked(option::ALIAS).map(|(_, alias)| dcp::block(option::ALIAS, Some(0), alias));
         Ok(options.map(|each| self.response_block(each)).chain(alias).flatten().collect())
@@ -175,91 +214,15 @@ impl Discovery {
         }
         Ok(data)
     }
+}
 
-    /// A request that is cut short changes nothing.
-    fn set(
-        &mut self,
-        request: &Pdu<'_>,
-        connected: bool,
-        cx: &mut ControlContext<'_>,
-    ) -> Result<Vec<u8>, DropReason> {
-        let split = |(target, content)| {
-            let mut reader = Reader::new(content);
-            Ok((target, reader.u16()?, reader.rest()))
-        };
-        let blocks =
-            request.blocks()?.into_iter().map(split).collect::<Result<Vec<_>, Truncated>>()?;
-        if blocks.len() * dcp::result_block(0, Ok(())).len() > dcp::MAX_DATA_LEN {
-            return Err(DropReason::Malformed);
-        }
-        let (before, mut data) = (self.identity.clone(), Vec::new());
-        for (target, qualifier, value) in blocks {
-            let result = self.set_one(target, qualifier, value, connected, cx.now);
-            data.extend(dcp::result_block(target, result));
-        }
-        let identity = &self.identity;
-        if identity.stored != before.stored {
-            cx.store(serde_json::json!(identity.stored));
-        }
-        if (&identity.name, identity.ip) != (&before.name, before.ip) && self.log.allows(cx.now) {
-            tracing::info!(
-                "DCP set the name \"{}\" and the address {}",
-                identity.name,
-                identity.address_in_words()
-            );
-        }
-        Ok(data)
-    }
-
-    fn set_one(
-        &mut self,
-        target: u16,
-        qualifier: u16,
-        value: &[u8],
-        connected: bool,
-        now: Instant,
-    ) -> Result<(), BlockError> {
-        let (permanent, mut changed) = (qualifier & dcp::PERMANENT != 0, self.identity.clone());
-        match (target, qualifier >> 1) {
-            (option::START | option::STOP, _) => {}
-            (option::SIGNAL, _) => {
-                self.flashing_until = Some(now + FLASH_TIME);
-                if self.log.allows(now) {
-                    tracing::info!("an engineering tool asks this station to flash its light");
-                }
-            }
-            (option::NAME, _) => {
-                let name = str::from_utf8(value).ok();
-                let name = name.filter(|name| name.is_empty() || station_name::check(name).is_ok());
-                changed.set_name(name.ok_or(BlockError::NotSet)?, permanent);
-            }
-            (option::IP, _) => {
-                let ip = IpSuite::parse(value).ok().and_then(|suite| suite.settings().ok());
-                changed.set_ip(ip.ok_or(BlockError::NotSet)?, permanent);
-            }
-            // The modes of Table 65 that include communication parameters; we store no others.
-            (option::FACTORY_RESET, _) | (option::RESET_TO_FACTORY, 2 | 4 | 8) => {
-                changed.set_name("", true);
-                changed.set_ip(None, true);
-            }
-            (option::RESET_TO_FACTORY, 1 | 3) => {}
-            _ => return Err(unsupported(target)),
-        }
-        if connected && (&changed.name, changed.ip) != (&self.identity.name, self.identity.ip) {
-            if self.log.allows(now) {
-                tracing::warn!(
-                    "refused to change the name or address while a PLC is connected; disconnect it first"
-                );
-            }
-            return Err(BlockError::InOperation);
-        }
-        self.identity = changed;
-        Ok(())
-    }
+fn dhcp_value(option: u16, data: &[u8]) -> Vec<u8> {
+    [&[option as u8, data.len() as u8], data].concat()
 }
 
 fn unsupported(wanted: u16) -> BlockError {
-    let known =
-        [option::IP, option::NAME, option::START].iter().any(|known| known >> 8 == wanted >> 8);
+    let known = [option::IP, option::NAME, option::DHCP_CONTROL, option::START]
+        .iter()
+        .any(|known| known >> 8 == wanted >> 8);
     if known { BlockError::UnknownSuboption } else { BlockError::UnknownOption }
 }

@@ -1,48 +1,56 @@
 //! The IO device's control half.
 
+mod arrivals;
 mod calls;
 mod checks;
+mod claims;
 mod class3;
 mod connect;
+mod control;
+mod dhcp;
 mod diagnoses;
 mod discovery;
+mod hello;
 mod identity;
+mod maintenance;
+mod multicast;
+mod parameters;
 mod physical;
 mod records;
 mod relation;
 mod requests;
+mod seats;
+mod snmp;
+mod status;
+mod writing;
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::alarms::AlarmEvent;
 use super::caller::Caller;
 use super::history::{History, LogRation};
 use super::random::Random;
-use super::rpc::{Arrival, Endpoint};
+use super::rpc::Endpoint;
 use crate::net::{DropReason, EthernetFrame, MacAddress};
 use crate::profinet::bridge::{self, BridgeLink, Introduction};
-use crate::profinet::catalog::{Catalog, INTERFACE};
-use crate::profinet::cyclic::{Engine, Link};
+use crate::profinet::catalog::{ACCESS_POINT_SLOT, Catalog, INTERFACE};
+use crate::profinet::cyclic::Engine;
 use crate::profinet::isochronous::Class3Records;
-use crate::profinet::layout::CONTROLLER;
 use crate::profinet::settings::DeviceSettings;
-use crate::profinet::state::{STATUS_BLOCK, State};
 use crate::profinet::wire::alarm::Priority;
-use crate::profinet::wire::connect::OUTPUT;
-use crate::profinet::wire::cyclic::TICK;
 use crate::profinet::wire::record::index;
 use crate::profinet::wire::status::{AbortReason, Fault, Status};
-use crate::profinet::wire::{ETHERTYPE, dcp, lldp, split_frame_id};
+use crate::profinet::wire::{self, ETHERTYPE, dcp, lldp, split_frame_id, tunnel};
 use crate::role::{ControlContext, ControlRole, Role, RoleStatus, Station};
 use crate::service::{Notice, Outcome, Request, Ticket};
-use crate::settings::show_duration;
 use crate::time::Instant;
+use calls::Access;
+use dhcp::DhcpClient;
 use diagnoses::Diagnoses;
 use discovery::Discovery;
 use identity::Identity;
-use relation::{Phase, Relation};
+use relation::{Phase, Surroundings};
 use requests::WaitingCall;
+use seats::{Seat, Seats};
 
 pub struct Device {
     mac: MacAddress,
@@ -50,11 +58,15 @@ pub struct Device {
     catalog: Arc<Catalog>,
     discovery: Discovery,
     endpoint: Endpoint,
-    link: Link,
+    dhcp: DhcpClient,
+    snmp: snmp::Agent,
     bridge: BridgeLink,
     /// As the last controller set it up.
     name_in_port_id: bool,
-    relation: Option<Relation>,
+    seats: Seats,
+    access: Option<Access>,
+    /// Submodules may have been pulled or plugged.
+    must_assign: bool,
     /// As the last controller wrote them.
     class3: Class3Records,
     waiting_calls: Vec<WaitingCall>,
@@ -63,8 +75,7 @@ pub struct Device {
     random: Random,
     history: History,
     write_log: LogRation,
-    /// The state that the log last showed.
-    logged_state: Option<State>,
+    has_started: bool,
     is_shut_down: bool,
 }
 
@@ -76,173 +87,133 @@ impl Device {
     ) -> Result<Role, String> {
         let identity = Identity::restore(&settings, station.stored.as_ref())?;
         let mut engine = Engine::new(station.mac);
-        let link = engine.link(identity.idle_state(), Some(STATUS_BLOCK));
+        let (features, mut endpoint) = (&settings.features, Endpoint::new(station));
+        let seats = Seats::new(features, &catalog, identity.idle_state(), &mut engine);
+        features.community.iter().for_each(|_| endpoint.listen(wire::snmp::PORT));
+        if features.has_udp {
+            endpoint.listen(tunnel::PORT);
+        }
         let (switch, bridge) = bridge::start(&settings.bridge, station, Some(engine));
         let device = Self {
             mac: station.mac,
             discovery: Discovery::new(station.mac, &settings, identity),
+            diagnoses: Diagnoses::new(features.pulls_lost_modules),
             settings,
             catalog,
-            endpoint: Endpoint::new(station),
-            link,
+            endpoint,
+            dhcp: DhcpClient::new(station.mac),
+            snmp: snmp::Agent::default(),
             bridge,
             name_in_port_id: false,
-            relation: None,
+            seats,
+            access: None,
+            must_assign: false,
             class3: Class3Records::default(),
             waiting_calls: Vec::new(),
             caller: Caller::default(),
-            diagnoses: Diagnoses::default(),
             random: Random::new(station),
             history: History::default(),
             write_log: LogRation::default(),
-            logged_state: None,
+            has_started: false,
             is_shut_down: false,
         };
         Ok(Role { cyclic: Box::new(switch), control: Box::new(device) })
     }
 
-    /// Ends the relation and tells the controller why.
-    fn close(&mut self, reason: Status, cx: &mut ControlContext<'_>) {
-        if let Some(relation) = self.relation.take() {
+    fn assign(&mut self) {
+        self.seats.assign(&self.catalog, &self.diagnoses);
+        self.endpoint.favour(self.seats.relations().map(|(_, relation)| relation.peer));
+    }
+
+    /// Whether no other relation than this seat's has the interface.
+    fn may_set_up(&self, seat: usize) -> bool {
+        let interface = self.catalog.index(ACCESS_POINT_SLOT, INTERFACE.0);
+        interface.and_then(|index| self.seats.owner(index)).is_none_or(|owner| owner == seat)
+    }
+
+    /// Ends a relation, and tells its controller the reason if there is one to tell.
+    fn close(&mut self, seat: usize, reason: Option<Status>, cx: &mut ControlContext<'_>) {
+        if let Some((relation, reason)) = self.seats.vacate(seat).zip(reason) {
             relation.alarms.abort(reason, cx);
-            self.link.close();
         }
+        self.assign();
     }
 
-    fn note_failure(&mut self, fault: &Fault, now: Instant) {
-        let Some(relation) = &self.relation else { return };
+    fn note_failure(&mut self, seat: usize, fault: &Fault, now: Instant) {
+        let Some(relation) = &self.seats.all[seat].relation else { return };
         let was_running = relation.phase == Phase::Data;
-        if relation.is_refused && !was_running {
-            return;
-        }
         let what = if was_running { "lost" } else { "could not start up with" };
-        self.history.failure(
-            now,
-            was_running,
-            format!("{what} the PLC {}: {fault}", relation.controller()),
-        );
-    }
-
-    fn abort(&mut self, fault: &Fault, cx: &mut ControlContext<'_>) {
-        self.note_failure(fault, cx.now);
-        self.close(fault.status, cx);
-    }
-
-    fn on_alarm(
-        &mut self,
-        source: MacAddress,
-        priority: Priority,
-        pdu: &[u8],
-        cx: &mut ControlContext<'_>,
-    ) -> Result<(), DropReason> {
-        let relation = self.relation.as_mut().ok_or(DropReason::Unexpected)?;
-        if let Some(AlarmEvent::Aborted(status)) =
-            relation.alarms.on_frame(source, priority, pdu, cx)?
-        {
-            let cause = format!("it aborted the connection, because {}", status.abort_in_words());
-            self.note_failure(
-                &Fault::new(status, cause, "see the PLC's diagnostic buffer"),
-                cx.now,
-            );
-            self.relation = None;
-            self.link.close();
+        let words = format!("{what} {}: {fault}", relation.title());
+        if relation.is_supervisor() {
+            self.history.note(now, format_args!("{words}"));
+        } else if was_running || !relation.is_refused {
+            self.history.failure(now, was_running, words);
         }
-        Ok(())
     }
 
-    fn on_ip(
-        &mut self,
-        frame: &EthernetFrame<'_>,
-        cx: &mut ControlContext<'_>,
-    ) -> Result<(), DropReason> {
-        match self.endpoint.on_frame(frame, cx)? {
-            Some(Arrival::Call(call)) => self.serve(&call, cx),
-            Some(Arrival::ForClient(header, body)) if self.caller.expects(&header) => {
-                self.caller.on_packet(&header, &body, &self.endpoint, cx)?;
-            }
-            Some(Arrival::ForClient(header, body)) => {
-                let relation = self.relation.as_mut().ok_or(DropReason::Unexpected)?;
-                if let Err(fault) =
-                    relation.on_reply(&header, &body, &self.endpoint, &mut self.link, cx)?
-                {
-                    self.abort(&fault, cx);
-                }
-            }
-            None => {}
-        }
-        Ok(())
-    }
-
-    fn take_events(&mut self) {
-        let relation = &mut self.relation;
-        self.link.take_events(|submodule| {
-            relation.iter_mut().for_each(|open| open.note_return(submodule))
-        });
+    fn abort(&mut self, seat: usize, fault: &Fault, cx: &mut ControlContext<'_>) {
+        self.note_failure(seat, fault, cx.now);
+        self.close(seat, Some(fault.status), cx);
     }
 
     fn apply_identity(&mut self, cx: &mut ControlContext<'_>) {
         self.endpoint.configure(self.discovery.identity.ip, cx);
-        self.link.mode.idle = self.discovery.identity.idle_state();
+        self.seats.set_idle_state(self.discovery.identity.idle_state());
     }
 
     fn poll_bridge(&mut self, cx: &mut ControlContext<'_>) -> Instant {
-        let parameters = self.relation.as_ref().map(|relation| &relation.parameters);
         if let Some(record) =
-            parameters.and_then(|all| all.get(&(INTERFACE.0, index::INTERFACE_ADJUST)))
+            self.seats.written(ACCESS_POINT_SLOT, INTERFACE.0, index::INTERFACE_ADJUST)
         {
             self.name_in_port_id = physical::wants_name_in_port_id(record);
         }
-        let Identity { name, ip, .. } = &self.discovery.identity;
-        let introduction = Introduction {
-            name,
-            ip: ip.map(|ip| ip.address()),
-            name_in_port_id: self.name_in_port_id,
-        };
-        self.bridge.poll(introduction, cx)
+        self.bridge.poll(introduction(&self.discovery.identity, self.name_in_port_id), cx)
+    }
+
+    fn poll_relations(&mut self, cx: &mut ControlContext<'_>) -> Instant {
+        if std::mem::take(&mut self.must_assign) {
+            self.assign();
+        }
+        let mut deadline = Instant::NEVER;
+        for Seat { relation, multicast_links, .. } in &mut self.seats.all {
+            let due = relation.as_mut().map(|it| it.poll_multicast(multicast_links, cx));
+            deadline = due.map_or(deadline, |due| due.min(deadline));
+        }
+        let of_ports = physical::mismatches(&self.catalog, &self.bridge, &self.seats);
+        let of_frames =
+            self.seats.relations().flat_map(|(_, it)| it.multicast_mismatches(&self.catalog));
+        self.diagnoses.set_mismatches(of_ports.chain(of_frames).collect());
+
+        for at in 0..self.seats.all.len() {
+            let Seat { relation: Some(relation), link, .. } = &mut self.seats.all[at] else {
+                continue;
+            };
+            let around = Surroundings {
+                catalog: &self.catalog,
+                diagnoses: &self.diagnoses,
+                endpoint: &self.endpoint,
+                triggers: &self.settings.triggers,
+            };
+            match relation.poll(&around, link, cx) {
+                Ok(due) => deadline = deadline.min(due),
+                Err(fault) => self.abort(at, &fault, cx),
+            }
+        }
+        self.access.take_if(|access| cx.now >= access.ends);
+        self.access.as_ref().map_or(deadline, |access| deadline.min(access.ends))
     }
 
     fn poll_services(&mut self, cx: &mut ControlContext<'_>) -> Instant {
         self.end_orphaned_calls(cx);
-        self.diagnoses.report_controller(self.link.state(), cx);
-        let relation = self.relation.as_ref();
-        self.link.mode.has_problem =
-            relation.is_some_and(|relation| relation.reporter.has_problem(&self.diagnoses));
-        let running = relation.filter(|relation| relation.phase == Phase::Data);
-        let running = running.map(|relation| (relation.session().ar, &relation.client));
+        self.diagnoses.report_controller(self.seats.state(), cx);
+        let running = self.seats.first_running().map(|(_, it)| (it.session().ar, &it.client));
         self.caller.follow(running, &mut self.random, cx);
         self.caller.poll(&self.endpoint, cx)
     }
+}
 
-    fn log_start(&self) {
-        let (identity, settings) = (&self.discovery.identity, &self.settings);
-        tracing::info!(
-            "station name \"{}\", address {}",
-            identity.name,
-            identity.address_in_words()
-        );
-        if identity.name != settings.station_name
-            || settings.ip.is_some_and(|ip| identity.ip != Some(ip))
-        {
-            tracing::warn!(
-                "what DCP stored overrides the configured name or address; assign them again with \
-                 the PLC's engineering tool, or delete this network's stored state"
-            );
-        }
-    }
-
-    fn log_state(&mut self, now: Instant) {
-        let state = self.link.state();
-        if self.logged_state.replace(state) != Some(state)
-            && let Some(relation) = self.relation.as_ref().filter(|_| state.is_connected())
-        {
-            let mode =
-                if state == State::Running { "RUN" } else { "STOP, so its outputs count as bad" };
-            self.history.note(
-                now,
-                format_args!("the PLC {} is connected and in {mode}", relation.controller()),
-            );
-        }
-    }
+fn introduction(identity: &Identity, name_in_port_id: bool) -> Introduction<'_> {
+    Introduction { name: &identity.name, ip: identity.ip.map(|ip| ip.address()), name_in_port_id }
 }
 
 impl ControlRole for Device {
@@ -262,34 +233,30 @@ impl ControlRole for Device {
         }
         let (frame_id, pdu) = split_frame_id(frame.payload)?;
         match Priority::of_frame(frame_id) {
-            Some(priority) => self.on_alarm(frame.header.source, priority, pdu, cx),
-            None => self.discovery.on_frame(
-                frame,
-                dcp::Pdu::parse(frame_id, pdu)?,
-                self.relation.is_some(),
-                &self.bridge,
-                cx,
-            ),
+            Some(priority) => self.on_alarm((frame.header.source, None), priority, pdu, cx),
+            None => self.on_dcp(frame, dcp::Pdu::parse(frame_id, pdu)?, cx),
         }
     }
 
     fn poll(&mut self, cx: &mut ControlContext<'_>) -> Instant {
-        if self.logged_state.is_none() {
+        if !std::mem::replace(&mut self.has_started, true) {
             self.log_start();
+            self.snmp.started = cx.now;
         }
+        let (identity, is_connected) =
+            (&mut self.discovery.identity, self.seats.is_anyone_connected());
+        let lease = self.dhcp.poll(identity, is_connected, &mut self.random, cx);
         self.apply_identity(cx);
-        self.take_events();
-        let mut deadline = self.discovery.poll(cx).min(self.poll_bridge(cx));
-        if let Some(relation) = &mut self.relation {
-            match relation.poll(&self.catalog, &self.diagnoses, &self.endpoint, &self.link, cx) {
-                Ok(due) => deadline = deadline.min(due),
-                Err(fault) => self.abort(&fault, cx),
-            }
-        }
-        deadline = deadline.min(self.poll_services(cx));
-        self.link.flush();
-        self.log_state(cx.now);
-        deadline
+        self.seats.take_events();
+        let deadlines = [
+            self.discovery.poll(is_connected, cx),
+            self.poll_bridge(cx),
+            self.poll_relations(cx),
+            self.poll_services(cx),
+        ];
+        self.seats.flush();
+        self.log_states(cx.now);
+        deadlines.into_iter().fold(lease, Instant::min)
     }
 
     fn on_request(&mut self, ticket: Ticket, request: Request, cx: &mut ControlContext<'_>) {
@@ -307,49 +274,19 @@ impl ControlRole for Device {
 
     fn on_diagnosis(&mut self, notice: Notice<'_>, _: &mut ControlContext<'_>) {
         self.diagnoses.note(notice, &self.catalog);
+        self.must_assign = self.settings.features.pulls_lost_modules;
     }
 
     fn status(&self) -> RoleStatus {
-        let (state, identity) = (self.link.state(), &self.discovery.identity);
-        let mut details = BTreeMap::from([
-            ("station_name", identity.name.clone()),
-            ("address", identity.address_in_words()),
-        ]);
-        if self.discovery.is_flashing() {
-            details.insert("signal", "flashing".to_owned());
-        }
-        let mut modules_agree = true;
-        if let Some(relation) = &self.relation {
-            details.insert("controller", relation.controller());
-            if let Some(iocr) = relation.request.iocr(OUTPUT) {
-                if relation.request.ir_info.is_some() {
-                    details
-                        .insert("send_clock", show_duration(TICK * iocr.send_clock_factor.into()));
-                }
-                details.insert("cycle", show_duration(iocr.cycle()));
-                details.insert("watchdog_time", show_duration(iocr.data_hold_time()));
-            }
-            if let Some(words) = &relation.differences {
-                details.insert("module_difference", words.clone());
-                modules_agree = false;
-            }
-        }
-        let peers = vec![self.history.peer_status(CONTROLLER, state)];
-        let mut status = RoleStatus {
-            state: state.word(),
-            ready: state == State::Running && modules_agree,
-            details,
-            peers,
-            figures: Vec::new(),
-        };
-        self.bridge.describe(&mut status);
-        status
+        self.describe()
     }
 
     fn shut_down(&mut self, cx: &mut ControlContext<'_>) {
         self.is_shut_down = true;
         self.bridge.shut_down(cx);
-        self.close(Status::abort(AbortReason::Deactivated), cx);
-        self.link.flush();
+        for seat in 0..self.seats.all.len() {
+            self.close(seat, Some(Status::abort(AbortReason::Deactivated)), cx);
+        }
+        self.seats.flush();
     }
 }

@@ -1,35 +1,23 @@
-//! The records that can be read and written (5.2.3.4).
+//! The records that can be read (5.2.3.4).
 
 use super::diagnoses::Diagnoses;
 use super::identity::Identity;
-use super::physical;
-use super::relation::{Phase, Relation};
+use super::relation::Relation;
+use super::seats::Seats;
+use super::{maintenance, parameters, physical};
 use crate::net::MacAddress;
 use crate::profinet::bridge::BridgeLink;
-use crate::profinet::catalog::{
-    ACCESS_POINT_IDENT, ACCESS_POINT_SLOT, Catalog, INTERFACE, MAIN, port,
-};
+use crate::profinet::catalog::{ACCESS_POINT_SLOT, Catalog, INTERFACE, Submodule};
 use crate::profinet::isochronous::Class3Records;
-use crate::profinet::product;
-use crate::profinet::wire::codec::{Reader, Writer};
+use crate::profinet::settings::DeviceSettings;
+use crate::profinet::wire::codec::Writer;
 use crate::profinet::wire::connect_response::difference_block;
 use crate::profinet::wire::dcp::IpSuite;
 use crate::profinet::wire::record::{RecordHeader, block_type, index};
 use crate::profinet::wire::status::RecordError;
 
-/// The block type of a record with which a controller sets up the interface or a port.
-fn parameter_block(header: &RecordHeader) -> Option<u16> {
-    let is_port = header.subslot > INTERFACE.0;
-    match header.index {
-        _ if header.slot != ACCESS_POINT_SLOT => None,
-        index::INTERFACE_ADJUST if header.subslot == INTERFACE.0 => {
-            Some(block_type::INTERFACE_ADJUST)
-        }
-        index::PORT_DATA_CHECK if is_port => Some(block_type::PORT_DATA_CHECK),
-        index::PORT_DATA_ADJUST if is_port => Some(block_type::PORT_DATA_ADJUST),
-        _ => None,
-    }
-}
+/// With its header, the length of a block of blocks must fit 16 bits.
+const MAX_BLOCK_LEN: usize = 0xFF00;
 
 /// A submodule as identification records list it.
 #[derive(Clone, Copy)]
@@ -40,9 +28,15 @@ struct Listed {
     ident: u32,
 }
 
+impl Listed {
+    fn of(&Submodule { slot, module_ident, subslot, ident, .. }: &Submodule) -> Self {
+        Self { slot, module_ident, subslot, ident }
+    }
+}
+
 /// What an index is about, by its range.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Scope {
+pub enum Scope {
     Subslot,
     Slot,
     Relation,
@@ -51,7 +45,7 @@ enum Scope {
 }
 
 impl Scope {
-    fn of(header: &RecordHeader, catalog: &Catalog) -> Result<Self, RecordError> {
+    pub fn of(header: &RecordHeader, catalog: &Catalog) -> Result<Self, RecordError> {
         let scope = match header.index {
             ..0xC000 => Self::Subslot,
             0xC000..0xE000 => Self::Slot,
@@ -82,11 +76,11 @@ impl Scope {
 
 pub struct Records<'a> {
     pub mac: MacAddress,
-    pub vendor_id: u16,
+    pub settings: &'a DeviceSettings,
     pub identity: &'a Identity,
     pub catalog: &'a Catalog,
     pub bridge: &'a BridgeLink,
-    pub relation: Option<&'a Relation>,
+    pub seats: &'a Seats,
     pub diagnoses: &'a Diagnoses,
     pub class3: Option<&'a Class3Records>,
 }
@@ -95,23 +89,24 @@ impl Records<'_> {
     /// A known record that has nothing to say is empty.
     pub fn read(&self, header: &RecordHeader) -> Result<Vec<u8>, RecordError> {
         let scope = Scope::of(header, self.catalog)?;
-        let named = self
-            .relation
-            .filter(|relation| [header.ar, header.target_ar].contains(&relation.session().ar));
+        let named = self.seats.named(header.ar).or(self.seats.named(header.target_ar));
+        let named = named.map(|(_, relation)| relation);
         if scope == Scope::Relation && named.is_none() {
             return Err(RecordError::AccessDenied);
         }
         let is_at = |subslot| (header.slot, header.subslot) == (ACCESS_POINT_SLOT, subslot);
-        let mut ports = (0..).map(|index| port(index).0).zip(self.bridge.ports());
+        let ports = || physical::ports(self.catalog).map(|(_, subslot)| subslot);
+        let is_port = ports().any(is_at);
+        let facts = |subslot| physical::facts(self.bridge, subslot);
         let mut record = Writer::default();
         match header.index {
             0x8000 | 0xC000 | 0xE000 => {
-                let expected = self.expected().filter(|listed| scope.holds(header, listed));
+                let expected = self.expected(named).filter(|listed| scope.holds(header, listed));
                 identification(&mut record, block_type::EXPECTED_IDENTIFICATION, expected)
             }
             0x8001 | 0xC001 | 0xE001 | 0xF000 => {
                 let is_expected = |real: &Listed| {
-                    self.expected()
+                    self.expected(named)
                         .any(|each| (each.slot, each.subslot) == (real.slot, real.subslot))
                 };
                 let real = self.real().filter(|real| {
@@ -119,54 +114,60 @@ impl Records<'_> {
                 });
                 identification(&mut record, block_type::REAL_IDENTIFICATION, real)
             }
-            index::IM0 => record.block(block_type::IM0, |body| self.im0(body)),
+            index::IM0 => maintenance::im0(&mut record, self.settings.vendor_id, self.mac),
+            index::IM1..=index::IM4 => self.identity.stored.im.read(header.index, &mut record),
             index::IM0_FILTER => {
+                let access_point = [Listed::of(&self.catalog.submodules()[0])];
                 block_type::IM0_FILTERS.into_iter().fold(&mut record, |record, kind| {
-                    let (slot, module_ident, (subslot, ident)) =
-                        (ACCESS_POINT_SLOT, ACCESS_POINT_IDENT, MAIN);
-                    record.block(kind, |body| {
-                        list(body, &[Listed { slot, module_ident, subslot, ident }])
-                    })
+                    record.block(kind, |body| list(body, &access_point))
                 })
             }
             index::API_DATA => record.block(block_type::API_DATA, |body| body.u16(1).u32(0)),
             index::MODULE_DIFFERENCE => record.bytes(&named.map_or(Vec::new(), |relation| {
-                difference_block(&self.diagnoses.differences(relation, self.catalog))
+                difference_block(&relation.differences_now(self.catalog, Some(self.diagnoses)))
             })),
             index::INTERFACE_DATA_REAL if is_at(INTERFACE.0) => self.interface(&mut record),
-            index::PORT_DATA_REAL => {
-                let (subslot, facts) =
-                    ports.find(|(subslot, _)| is_at(*subslot)).ok_or(RecordError::InvalidIndex)?;
-                physical::port(&mut record, subslot, &facts)
+            index::PORT_DATA_REAL if is_port => {
+                physical::port(&mut record, header.subslot, &facts(header.subslot))
+            }
+            index::PORT_STATISTIC if is_port => {
+                physical::statistic(&mut record, &facts(header.subslot))
             }
             index::PHYSICAL_DEVICE_REAL => {
                 record.block(block_type::MULTIPLE, |body| {
                     self.interface(of_subslot(body, INTERFACE.0))
                 });
-                ports.fold(&mut record, |record, (subslot, facts)| {
+                ports().fold(&mut record, |record, subslot| {
                     record.block(block_type::MULTIPLE, |body| {
-                        physical::port(of_subslot(body, subslot), subslot, &facts)
+                        let facts = facts(subslot);
+                        let body = physical::port(of_subslot(body, subslot), subslot, &facts);
+                        physical::statistic(body, &facts)
                     })
                 })
             }
+            index::PHYSICAL_DEVICE_EXPECTED => [INTERFACE.0]
+                .into_iter()
+                .chain(ports())
+                .fold(&mut record, |record, subslot| self.expected_physical(record, subslot)),
             index::PHYSICAL_DEVICE_DATA => {
                 self.class3.ok_or(RecordError::InvalidIndex)?.read_all(&mut record)
             }
             _ if Class3Records::name_of(header).is_some() => {
                 record.bytes(self.class3.ok_or(RecordError::InvalidIndex)?.read(header))
             }
-            index if parameter_block(header).is_some() => {
-                let written = self
-                    .relation
-                    .and_then(|relation| relation.parameters.get(&(header.subslot, index)));
-                record.bytes(written.map_or(&[], Vec::as_slice))
+            index
+                if parameters::block_of(header).is_some()
+                    || parameters::is_foreign(header, &self.settings.declared) =>
+            {
+                record.bytes(
+                    self.seats.written(header.slot, header.subslot, index).unwrap_or_default(),
+                )
             }
             // The indices above these ask for maintenance alone.
             index if is_diagnosis(index) && index & 0xFF <= 0x0C => {
-                let real: Vec<Listed> = self.real().collect();
                 self.diagnoses.write(&mut record, self.catalog, |submodule| match scope {
-                    Scope::Relation => named.is_some_and(|it| it.reporter.owns(submodule)),
-                    _ => scope.holds(header, &real[submodule]),
+                    Scope::Relation => named.is_some_and(|it| it.claims.owns(submodule)),
+                    _ => scope.holds(header, &Listed::of(&self.catalog.submodules()[submodule])),
                 })
             }
             index if index == index::TRIGGER || is_diagnosis(index) => &mut record,
@@ -176,16 +177,14 @@ impl Records<'_> {
     }
 
     fn real(&self) -> impl Iterator<Item = Listed> {
-        self.catalog.submodules().iter().map(|real| Listed {
-            slot: real.slot,
-            module_ident: real.module_ident,
-            subslot: real.subslot,
-            ident: real.ident,
-        })
+        let all = self.catalog.submodules().iter().enumerate();
+        all.filter(|(index, _)| !self.diagnoses.is_pulled(*index)).map(|(_, real)| Listed::of(real))
     }
 
-    fn expected(&self) -> impl Iterator<Item = Listed> {
-        self.relation.iter().flat_map(|relation| &relation.request.modules).flat_map(|module| {
+    /// What the named relation expects, or else the first.
+    fn expected<'r>(&'r self, named: Option<&'r Relation>) -> impl Iterator<Item = Listed> {
+        let relation = named.or(self.seats.controllers().next());
+        relation.into_iter().flat_map(|relation| &relation.request.modules).flat_map(|module| {
             module.submodules.iter().map(|submodule| Listed {
                 slot: module.slot,
                 module_ident: module.ident,
@@ -195,16 +194,14 @@ impl Records<'_> {
         })
     }
 
-    /// The access point's, which stands for every submodule.
-    fn im0<'w>(&self, body: &'w mut Writer) -> &'w mut Writer {
-        const GENERIC_PROFILE: [u8; 4] = [0; 4];
-        const VERSION: [u8; 2] = [1, 1];
-        let serial_number = self.mac.to_string().replace(':', "").to_uppercase();
-        body.u16(self.vendor_id)
-            .bytes(format!("{:20}{serial_number:16}", product::NAME).as_bytes());
-        body.u16(product::HARDWARE_REVISION).u8(b'V').bytes(&product::software_revision());
-        let (revision_counter, further_records) = (0, 0);
-        body.u16(revision_counter).bytes(&GENERIC_PROFILE).bytes(&VERSION).u16(further_records)
+    fn expected_physical<'w>(&self, record: &'w mut Writer, subslot: u16) -> &'w mut Writer {
+        let written = self.seats.relations().flat_map(|(_, it)| it.written.of_physical(subslot));
+        match written.collect::<Vec<_>>().concat() {
+            blocks if blocks.is_empty() || blocks.len() > MAX_BLOCK_LEN => record,
+            blocks => {
+                record.block(block_type::MULTIPLE, |body| of_subslot(body, subslot).bytes(&blocks))
+            }
+        }
     }
 
     fn interface<'w>(&self, record: &'w mut Writer) -> &'w mut Writer {
@@ -245,33 +242,4 @@ fn list<'w>(body: &'w mut Writer, listed: &[Listed]) -> &'w mut Writer {
         body.u16(module[0].slot).u32(module[0].module_ident);
         body.list(module, |body, submodule| body.u16(submodule.subslot).u32(submodule.ident))
     })
-}
-
-/// The parameters are checked for form and kept, as a PLC that has one refused does not start the
-/// device. Only that of the interface has an effect.
-pub fn write(
-    relation: &mut Relation,
-    catalog: &Catalog,
-    header: &RecordHeader,
-    data: &[u8],
-) -> Result<(), RecordError> {
-    if relation.phase == Phase::Providing {
-        return Err(RecordError::StateConflict);
-    }
-    Scope::of(header, catalog)?;
-    let Some(kind) = parameter_block(header) else {
-        return Err(if header.index == index::IM0 {
-            RecordError::AccessDenied
-        } else {
-            RecordError::InvalidIndex
-        });
-    };
-    let mut reader = Reader::new(data);
-    let block =
-        reader.block().ok().filter(|_| reader.is_empty()).ok_or(RecordError::WriteLength)?;
-    if (block.kind, block.version[0]) != (kind, 1) {
-        return Err(RecordError::InvalidParameter);
-    }
-    relation.parameters.insert((header.subslot, header.index), data.to_vec());
-    Ok(())
 }

@@ -1,19 +1,29 @@
 //! One application relation, from its Connect to its end (5.6.3.2, 5.6.3.7).
 
-use std::collections::BTreeMap;
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use super::claims::Claims;
 use super::diagnoses::{Diagnoses, Reporter};
+use super::multicast::Subscription;
+use super::parameters::Written;
 use crate::net::DropReason;
-use crate::profinet::catalog::Catalog;
+use crate::net::ip::UdpPeer;
+use crate::profinet::catalog::{Catalog, Submodule};
 use crate::profinet::control::alarms::{AlarmChannel, Unacknowledged};
 use crate::profinet::control::rpc::{CallFailure, Client, Endpoint};
-use crate::profinet::cyclic::{Link, Reception};
-use crate::profinet::wire::alarm::{Priority, RETURN_OF_SUBMODULE};
-use crate::profinet::wire::connect::{ConnectRequest, OUTPUT, TIMEOUT_UNIT};
-use crate::profinet::wire::connect_response::{ConnectResponse, difference_block};
+use crate::profinet::cyclic::{Link, Reception, Trigger};
+use crate::profinet::state::State;
+use crate::profinet::wire::alarm::{Edge, PROCESS, Priority, RETURN_OF_SUBMODULE};
+use crate::profinet::wire::connect::{
+    Ar, ConnectRequest, INPUT, OUTPUT, SUPERVISOR_AR, TIMEOUT_UNIT,
+};
+use crate::profinet::wire::connect_response::{
+    ConnectResponse, ModuleDifference, SubmoduleDifference, difference_block, module_state,
+    submodule_state,
+};
 use crate::profinet::wire::control::{Command, Session, confirms};
+use crate::profinet::wire::diagnosis::STATE_HAS_DIAGNOSIS;
 use crate::profinet::wire::rpc::{Header, operation};
 use crate::profinet::wire::status::{AbortReason, Fault, Status};
 use crate::role::ControlContext;
@@ -33,8 +43,18 @@ pub enum Phase {
     Data,
 }
 
+pub struct Surroundings<'a> {
+    pub catalog: &'a Catalog,
+    pub diagnoses: &'a Diagnoses,
+    pub endpoint: &'a Endpoint,
+    pub triggers: &'a [Trigger],
+}
+
 pub struct Relation {
     pub request: ConnectRequest,
+    /// Where the Connect came from. No other host's calls count.
+    pub peer: UdpPeer,
+    /// With the differences that last as long as the relation does.
     pub response: ConnectResponse,
     /// How the modules that the controller expects differ from ours, in words.
     pub differences: Option<String>,
@@ -42,35 +62,49 @@ pub struct Relation {
     /// The user has been told of a parameter that was refused.
     pub is_refused: bool,
     pub alarms: AlarmChannel,
-    /// The records that the controller wrote, by index. Only a few can be written.
-    pub parameters: BTreeMap<(u16, u16), Vec<u8>>,
+    /// From a PrmBegin until its PrmEnd, or until the controller's calls stop.
+    pub is_reopened: bool,
+    pub logged_state: State,
+    pub written: Written,
+    pub claims: Claims,
+    pub subscriptions: Vec<Subscription>,
     pub reporter: Reporter,
     pub client: Client,
     start_up_deadline: Instant,
     /// The submodules whose return the controller has yet to hear of, each at most once.
     returned: VecDeque<usize>,
+    /// The ApplicationReady calls that later parameters have made due, each with its earliest time.
+    announcements: VecDeque<(Instant, Command)>,
+    calling: Option<Command>,
 }
 
 impl Relation {
     pub fn new(
-        request: ConnectRequest,
-        response: ConnectResponse,
-        alarms: AlarmChannel,
-        client: Client,
+        (request, response): (ConnectRequest, ConnectResponse),
+        peer: UdpPeer,
+        claims: Claims,
+        (alarms, client): (AlarmChannel, Client),
         now: Instant,
     ) -> Self {
         let mut relation = Self {
             request,
+            peer,
             response,
             differences: None,
             phase: Phase::Parameters,
             is_refused: false,
             alarms,
-            parameters: BTreeMap::new(),
+            is_reopened: false,
+            logged_state: State::Starting,
+            written: Written::default(),
+            claims,
+            subscriptions: Vec::new(),
             reporter: Reporter::default(),
             client,
             start_up_deadline: now,
             returned: VecDeque::new(),
+            announcements: VecDeque::new(),
+            calling: None,
         };
         relation.note_activity(now);
         relation
@@ -80,12 +114,63 @@ impl Relation {
         Session { ar: self.request.ar.uuid, key: self.request.ar.session_key }
     }
 
-    pub fn controller(&self) -> String {
-        format!(
-            "`{}` ({})",
-            String::from_utf8_lossy(&self.request.ar.station_name),
-            self.request.ar.mac
-        )
+    pub fn is_supervisor(&self) -> bool {
+        self.request.ar.kind == SUPERVISOR_AR
+    }
+
+    /// Whether this is an earlier relation of the one that asks.
+    pub fn is_of(&self, new: &Ar, from: &UdpPeer) -> bool {
+        self.peer.is_host_of(from)
+            && self.request.ar.mac == new.mac
+            && self.is_supervisor() == (new.kind == SUPERVISOR_AR)
+    }
+
+    pub fn kind(&self) -> &'static str {
+        if self.is_supervisor() { "supervisor" } else { "PLC" }
+    }
+
+    pub fn name(&self) -> String {
+        let Ar { station_name, mac, .. } = &self.request.ar;
+        let is_routed = self.request.iocrs.iter().any(|iocr| iocr.is_over_udp());
+        let address = if is_routed { self.peer.socket.ip().to_string() } else { mac.to_string() };
+        format!("`{}` ({address})", String::from_utf8_lossy(station_name))
+    }
+
+    pub fn title(&self) -> String {
+        format!("the {} {}", self.kind(), self.name())
+    }
+
+    /// Adds the submodules that are pulled or another's, and those that have a diagnosis.
+    pub fn differences_now(
+        &self,
+        catalog: &Catalog,
+        diagnoses: Option<&Diagnoses>,
+    ) -> Vec<ModuleDifference> {
+        let mut differences = self.response.differences.clone();
+        let faulty =
+            diagnoses.into_iter().flat_map(Diagnoses::faulty).filter(|it| self.claims.owns(*it));
+        for (index, state) in
+            self.claims.differences().chain(faulty.map(|it| (it, STATE_HAS_DIAGNOSIS)))
+        {
+            let Submodule { slot, subslot, module_ident, ident, .. } = catalog.submodules()[index];
+            let position = differences.iter().position(|module| module.slot == slot);
+            let position = position.unwrap_or_else(|| {
+                let (state, submodules) = (module_state::PROPER, Vec::new());
+                differences.push(ModuleDifference { slot, ident: module_ident, state, submodules });
+                differences.len() - 1
+            });
+            let ident = if state == submodule_state::ABSENT { 0 } else { ident };
+            differences[position].submodules.push(SubmoduleDifference { subslot, ident, state });
+        }
+        differences
+    }
+
+    /// It waits for a cycle, in which a frame shows the new IOPS.
+    pub fn announce(&mut self, command: Command, now: Instant) {
+        let cycle = self.request.iocr(INPUT).map(|iocr| iocr.cycle()).unwrap_or_default();
+        if self.announcements.iter().all(|(_, waiting)| *waiting != command) {
+            self.announcements.push_back((now + cycle, command));
+        }
     }
 
     fn activity_timeout(&self) -> Duration {
@@ -113,34 +198,47 @@ impl Relation {
         link: &mut Link,
         cx: &mut ControlContext<'_>,
     ) -> Result<Result<(), Fault>, DropReason> {
-        Ok(match self.client.on_packet(header, body, endpoint, cx)? {
-            None => Ok(()),
-            Some(Ok(blocks)) if confirms(&blocks, Command::ApplicationReady, self.session()) => {
-                (self.phase, link.mode.consuming) = (Phase::AwaitingData, true);
-                Ok(())
-            }
-            Some(outcome) => Err(not_confirmed(outcome.err().unwrap_or(CallFailure::Garbled))),
-        })
+        let Some(outcome) = self.client.on_packet(header, body, endpoint, cx)? else {
+            return Ok(Ok(()));
+        };
+        let is_confirmed =
+            |blocks: &[u8]| self.calling.is_some_and(|it| confirms(blocks, it, self.session()));
+        let failure = outcome
+            .map_or_else(Some, |blocks| (!is_confirmed(&blocks)).then_some(CallFailure::Garbled));
+        if self.phase == Phase::Announced && failure.is_none() {
+            (self.phase, link.mode.consuming) = (Phase::AwaitingData, true);
+        }
+        Ok(self.end_call(failure))
+    }
+
+    /// Only the start-up depends on the answer. A relation that runs is not given up for one.
+    fn end_call(&mut self, failure: Option<CallFailure>) -> Result<(), Fault> {
+        self.calling = None;
+        self.client.give_up();
+        failure.filter(|_| self.phase != Phase::Data).map(not_confirmed).map_or(Ok(()), Err)
+    }
+
+    fn call(&mut self, command: Command, around: &Surroundings<'_>, cx: &mut ControlContext<'_>) {
+        let differences =
+            difference_block(&self.differences_now(around.catalog, Some(around.diagnoses)));
+        let blocks = [self.session().request(command), differences].concat();
+        self.client.call(operation::CONTROL, &blocks, around.endpoint, cx);
+        self.calling = Some(command);
     }
 
     /// Gives the next deadline, or why the relation must end.
     pub fn poll(
         &mut self,
-        catalog: &Catalog,
-        diagnoses: &Diagnoses,
-        endpoint: &Endpoint,
-        link: &Link,
+        around: &Surroundings<'_>,
+        link: &mut Link,
         cx: &mut ControlContext<'_>,
     ) -> Result<Instant, Fault> {
         let report = link.report();
         match (self.phase, report.reception) {
             (_, Reception::Expired) => return Err(self.data_hold_fault()),
-            (Phase::Providing, _) if report.has_provided => {
-                let request = self.session().request(Command::ApplicationReady);
-                let blocks =
-                    [request, difference_block(&diagnoses.differences(self, catalog))].concat();
-                self.reporter.note_announced(diagnoses);
-                self.client.call(operation::CONTROL, &blocks, endpoint, cx);
+            (Phase::Providing, _) if report.has_provided && !self.awaits_multicast(cx.now) => {
+                self.reporter.note_announced(around.diagnoses, &self.claims);
+                self.call(Command::ApplicationReady, around, cx);
                 self.phase = Phase::Announced;
             }
             (Phase::AwaitingData, Reception::Running | Reception::Stopped) => {
@@ -148,23 +246,14 @@ impl Relation {
             }
             _ => {}
         }
-        let watchdog =
-            if self.phase == Phase::Data { Instant::NEVER } else { self.start_up_deadline };
-        if cx.now >= watchdog {
-            return Err(self.start_up_fault());
-        }
+        link.mode.has_problem = around.diagnoses.faulty().any(|index| self.claims.owns(index));
+        (0..std::mem::take(&mut link.lost_edges))
+            .for_each(|_| cx.count_drop(DropReason::QueueFull));
+        let mut deadline = self.start_up_deadline;
         if self.phase == Phase::Data {
-            self.reporter.report(diagnoses, catalog, &mut self.alarms);
-        }
-        if self.phase == Phase::Data
-            && let Some(&submodule) = self.returned.front()
-            && self.alarms.notify(
-                Priority::Low,
-                RETURN_OF_SUBMODULE,
-                &catalog.submodules()[submodule],
-            )
-        {
-            self.returned.pop_front();
+            deadline = self.poll_running(around, link, cx);
+        } else if cx.now >= deadline {
+            return Err(self.start_up_fault());
         }
         let alarms = self.alarms.poll(cx).map_err(|Unacknowledged| {
             let fix = "check the cable, and that the controller handles alarms";
@@ -174,7 +263,61 @@ impl Relation {
                 fix,
             )
         })?;
-        Ok(self.client.poll(endpoint, cx).map_err(not_confirmed)?.min(alarms).min(watchdog))
+        let call = match self.client.poll(around.endpoint, cx) {
+            Ok(due) => due,
+            Err(failure) => self.end_call(Some(failure)).map(|()| Instant::NEVER)?,
+        };
+        Ok(call.min(alarms).min(deadline))
+    }
+
+    /// Alarms wait while parameters are being written or confirmed (5.6.3.8).
+    fn poll_running(
+        &mut self,
+        around: &Surroundings<'_>,
+        link: &mut Link,
+        cx: &mut ControlContext<'_>,
+    ) -> Instant {
+        self.is_reopened &= cx.now < self.start_up_deadline;
+        if self.calling.is_some() {
+            return Instant::NEVER;
+        }
+        if let Some((_, command)) = self.announcements.pop_front_if(|(due, _)| *due <= cx.now) {
+            self.call(command, around, cx);
+            return Instant::NEVER;
+        }
+        match self.announcements.front() {
+            Some((due, _)) => *due,
+            None if self.is_reopened => self.start_up_deadline,
+            None => {
+                self.send_alarms(around, link);
+                Instant::NEVER
+            }
+        }
+    }
+
+    fn send_alarms(&mut self, around: &Surroundings<'_>, link: &mut Link) {
+        let submodules = around.catalog.submodules();
+        self.claims.report(around.catalog, &mut self.alarms);
+        self.reporter.report(around.diagnoses, &self.claims, around.catalog, &mut self.alarms);
+        while self.alarms.is_free(Priority::Low)
+            && let Some(index) = self.returned.pop_front()
+        {
+            if self.claims.is_active(index) {
+                self.alarms.notify(Priority::Low, RETURN_OF_SUBMODULE, &submodules[index]);
+            }
+        }
+        while self.alarms.is_free(Priority::High)
+            && let Some((trigger, value)) = link.edges.pop_front()
+        {
+            let trigger = &around.triggers[trigger];
+            let index = submodules.iter().position(|it| it.carries(trigger.block()));
+            if let Some(index) = index.filter(|index| self.claims.owns(*index)) {
+                let (offset, bit) =
+                    ((trigger.bit_offset / 8) as u16, (trigger.bit_offset % 8) as u8);
+                let payload = (None, Some(Edge { offset, bit, value }));
+                self.alarms.notify_with(Priority::High, PROCESS, &submodules[index], 0, payload);
+            }
+        }
     }
 
     fn data_hold_fault(&self) -> Fault {

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::Device;
-use super::records;
+use crate::net::ip::UdpPeer;
 use crate::profinet::control::rpc::Call;
 use crate::profinet::parameters;
 use crate::profinet::wire::record::{self, RecordHeader, index};
@@ -113,20 +113,13 @@ impl Device {
     pub(super) fn go_on_writing(
         &mut self,
         mut writes: Writes,
+        from: &UdpPeer,
         cx: &mut ControlContext<'_>,
     ) -> Step {
         while let Some((header, data)) = writes.remaining.pop_front() {
-            if let Some(status) = self.write_class3(&header, &data, cx.now) {
-                writes.note((status, header.write_response(status)));
-                continue;
-            }
-            let written = match &mut self.relation {
-                Some(relation) => records::write(relation, &self.catalog, &header, &data),
-                None => Err(RecordError::StateConflict),
-            };
-            let status = match (written, self.offered(&header)) {
-                (Ok(()), _) => Status::OK,
-                (Err(RecordError::InvalidIndex), Some(address)) => {
+            let party = self.party(writes.header.ar, from).ok_or(RecordError::StateConflict);
+            let written = match (party, self.offered(&header)) {
+                (Ok((party, _)), Some(address)) if self.may_pass_on(party).is_ok() => {
                     match self.ask(Request { address, operation: Operation::Write(data) }, cx) {
                         Ok(ticket) => return Step::Waiting(ticket, Job::Write(header, writes)),
                         Err(cause) => {
@@ -135,8 +128,12 @@ impl Device {
                         }
                     }
                 }
-                (Err(error), _) => self.refuse_write(&header, error, cx),
+                (Ok((party, _)), Some(_)) => self.may_pass_on(party),
+                (Ok((party, _)), None) => self.write_record(party, &header, &data, cx),
+                (Err(error), _) => Err(error),
             };
+            let status =
+                written.map_or_else(|error| self.refuse_write(&header, error, cx), |()| Status::OK);
             writes.note((status, header.write_response(status)));
         }
         writes.finish()
@@ -189,7 +186,7 @@ impl Device {
             Job::Read(_) => Step::Done(status, blocks),
             Job::Write(_, mut writes) => {
                 writes.note((status, blocks));
-                self.go_on_writing(writes, cx)
+                self.go_on_writing(writes, &waiting.call.from, cx)
             }
         };
         self.take_step(&waiting.call, waiting.room, step, cx);
@@ -197,18 +194,23 @@ impl Device {
 
     /// A caller that makes a new call has given up its last.
     pub(super) fn forget_call_before(&mut self, call: &Call, cx: &mut ControlContext<'_>) {
-        let is_earlier = |it: &mut WaitingCall| it.call.header.activity == call.header.activity;
+        let is_earlier = |it: &mut WaitingCall| {
+            it.call.header.activity == call.header.activity && it.call.from.is_host_of(&call.from)
+        };
         self.waiting_calls.extract_if(.., is_earlier).for_each(|it| cx.abandon(it.ticket));
     }
 
     /// Nothing more is written for a relation that has ended.
     pub(super) fn end_orphaned_calls(&mut self, cx: &mut ControlContext<'_>) {
-        let open = self.relation.as_ref().map_or(Uuid::NIL, |relation| relation.session().ar);
-        let is_orphaned = |waiting: &mut WaitingCall| match &waiting.job {
-            Job::Read(header) => ![Uuid::NIL, open].contains(&header.ar),
-            Job::Write(_, writes) => writes.header.ar != open,
+        let is_orphaned = |device: &Self, waiting: &WaitingCall| {
+            let ar = match &waiting.job {
+                Job::Read(header) => header.ar,
+                Job::Write(_, writes) => writes.header.ar,
+            };
+            ar != Uuid::NIL && device.party(ar, &waiting.call.from).is_none()
         };
-        for waiting in self.waiting_calls.extract_if(.., is_orphaned).collect::<Vec<_>>() {
+        while let Some(at) = self.waiting_calls.iter().position(|it| is_orphaned(self, it)) {
+            let waiting = self.waiting_calls.swap_remove(at);
             cx.abandon(waiting.ticket);
             let status = Status::call(waiting.asked().0, CallError::UnknownRelation);
             self.take_step(&waiting.call, waiting.room, Step::Done(status, Vec::new()), cx);

@@ -7,7 +7,7 @@ mod server;
 pub use client::{CallFailure, Client, Outcome};
 pub use server::Call;
 
-use crate::net::ip::{IpSettings, IpStack, UdpPeer};
+use crate::net::ip::{Datagram, IpSettings, IpStack, UdpPeer};
 use crate::net::{DropReason, EthernetFrame};
 use crate::profinet::wire::rpc::{Header, PORT, PacketType, Rejection};
 use crate::role::{ControlContext, Station};
@@ -36,16 +36,38 @@ impl Endpoint {
         self.stack.configure(settings, &mut |frame| cx.send(frame));
     }
 
+    /// Opens a further port, whose datagrams only [`Self::receive`] gives.
+    pub fn listen(&mut self, port: u16) {
+        self.stack.listen(port);
+    }
+
+    /// The calls of these hosts are remembered however many others come.
+    pub fn favour(&mut self, hosts: impl Iterator<Item = UdpPeer>) {
+        self.server.favoured = hosts.collect();
+    }
+
     /// Takes an ARP or IP frame.
     pub fn on_frame(
         &mut self,
         frame: &EthernetFrame<'_>,
         cx: &mut ControlContext<'_>,
     ) -> Result<Option<Arrival>, DropReason> {
-        let now = cx.now;
-        let Some(datagram) = self.stack.receive(frame, now, &mut |frame| cx.send(frame))? else {
-            return Ok(None);
-        };
+        self.receive(frame, cx)?.map_or(Ok(None), |datagram| self.on_datagram(&datagram, cx))
+    }
+
+    pub fn receive(
+        &mut self,
+        frame: &EthernetFrame<'_>,
+        cx: &mut ControlContext<'_>,
+    ) -> Result<Option<Datagram>, DropReason> {
+        self.stack.receive(frame, cx.now, &mut |frame| cx.send(frame))
+    }
+
+    pub fn on_datagram(
+        &mut self,
+        datagram: &Datagram,
+        cx: &mut ControlContext<'_>,
+    ) -> Result<Option<Arrival>, DropReason> {
         let (header, body) = Header::parse(&datagram.payload)?;
         let for_server = match header.kind {
             PacketType::Request | PacketType::Ping | PacketType::Ack => true,
@@ -55,7 +77,7 @@ impl Endpoint {
         if !for_server {
             return Ok(Some(Arrival::ForClient(header, body.to_vec())));
         }
-        let (packet, call) = self.server.on_packet(header, body, datagram.from, now)?;
+        let (packet, call) = self.server.on_packet(header, body, datagram.from, cx.now)?;
         packet.inspect(|packet| self.send(datagram.from, packet, cx));
         Ok(call.map(Arrival::Call))
     }
@@ -68,6 +90,11 @@ impl Endpoint {
     ) {
         let packet = self.server.answer(call, reply, cx.now);
         self.send(call.from, &packet, cx);
+    }
+
+    /// Answers a datagram that came to a further port.
+    pub fn reply(&self, datagram: &Datagram, payload: &[u8], cx: &mut ControlContext<'_>) {
+        self.stack.send_from(datagram.port, datagram.from, payload, &mut |frame| cx.send(frame));
     }
 
     fn send(&self, to: UdpPeer, packet: &[u8], cx: &mut ControlContext<'_>) {

@@ -13,7 +13,7 @@ use crate::profinet::wire::uuid::Uuid;
 use crate::service::MAX_TOTAL;
 use crate::time::Instant;
 
-/// Beside those whose call is running.
+/// Beside those whose call is running. The favoured hosts have as many again.
 const MAX_ACTIVITIES: usize = 16;
 /// Longer than a caller's retries last. After it, a caller that has restarted and counts from the
 /// beginning is not mistaken for its former self.
@@ -28,6 +28,8 @@ pub struct Call {
 /// A caller's latest call.
 struct Activity {
     uuid: Uuid,
+    /// Another host that uses the same identifier is another caller.
+    from: UdpPeer,
     sequence: u32,
     forget_at: Instant,
     request: Reassembly,
@@ -37,6 +39,10 @@ struct Activity {
 }
 
 impl Activity {
+    fn is(&self, header: &Header, from: &UdpPeer) -> bool {
+        self.uuid == header.activity && self.from.is_host_of(from)
+    }
+
     fn octets(&self) -> usize {
         self.request.octets() + self.reply.as_ref().map_or(0, Transmission::octets)
     }
@@ -45,11 +51,12 @@ impl Activity {
 pub struct Server {
     boot_time: u32,
     activities: Vec<Activity>,
+    pub favoured: Vec<UdpPeer>,
 }
 
 impl Server {
     pub fn new(boot_time: u32) -> Self {
-        Self { boot_time, activities: Vec::new() }
+        Self { boot_time, activities: Vec::new(), favoured: Vec::new() }
     }
 
     pub fn knows(&self, uuid: Uuid) -> bool {
@@ -67,11 +74,11 @@ impl Server {
         let header = Header { boot_time: self.boot_time, ..header };
         self.activities.retain(|activity| activity.is_running || now < activity.forget_at);
         if header.kind == PacketType::Request {
-            self.admit(&header, now)?;
+            self.admit(&header, from, now)?;
         }
         let no_call = || Ok((Some(header.of_kind(PacketType::NoCall).packet(&[])), None));
-        let limit = self.room_for(&header);
-        let Some(activity) = self.activity(&header) else {
+        let limit = self.room_for(&header, &from);
+        let Some(activity) = self.activity(&header, &from) else {
             return if header.kind == PacketType::Ping {
                 no_call()
             } else {
@@ -136,7 +143,7 @@ impl Server {
             Header { flags: call.header.flags & flags::IDEMPOTENT, ..call.header.of_kind(kind) };
         let mut reply = Transmission::new(header, body);
         let packet = reply.packet();
-        if let Some(activity) = self.activity(&call.header) {
+        if let Some(activity) = self.activity(&call.header, &call.from) {
             activity.is_running = false;
             (activity.reply, activity.forget_at) = (Some(reply), now + MEMORY);
         }
@@ -150,24 +157,20 @@ impl Server {
     }
 
     /// The octets that a call may have.
-    fn room_for(&self, header: &Header) -> usize {
-        let others = self.activities.iter().filter(|activity| activity.uuid != header.activity);
+    fn room_for(&self, header: &Header, from: &UdpPeer) -> usize {
+        let others = self.activities.iter().filter(|activity| !activity.is(header, from));
         let free = MAX_TOTAL.saturating_sub(others.map(Activity::octets).sum());
         let most = if header.operation == operation::WRITE { MAX_RECORD_CALL_LEN } else { 0 };
         most.min(free).max(MAX_CALL_LEN)
     }
 
-    fn activity(&mut self, header: &Header) -> Option<&mut Activity> {
-        let is_call = |activity: &&mut Activity| {
-            (activity.uuid, activity.sequence) == (header.activity, header.sequence)
-        };
-        self.activities.iter_mut().find(is_call)
+    fn activity(&mut self, header: &Header, from: &UdpPeer) -> Option<&mut Activity> {
+        self.activities.iter_mut().find(|it| it.is(header, from) && it.sequence == header.sequence)
     }
 
     /// Makes room for a new call, at the cost of the oldest.
-    fn admit(&mut self, header: &Header, now: Instant) -> Result<(), DropReason> {
-        if let Some(index) =
-            self.activities.iter().position(|activity| activity.uuid == header.activity)
+    fn admit(&mut self, header: &Header, from: UdpPeer, now: Instant) -> Result<(), DropReason> {
+        if let Some(index) = self.activities.iter().position(|activity| activity.is(header, &from))
         {
             match header.sequence.wrapping_sub(self.activities[index].sequence).cast_signed() {
                 ..0 => return Err(DropReason::Stale),
@@ -175,15 +178,19 @@ impl Server {
                 _ => self.activities.remove(index),
             };
         }
-        let idle = self.activities.iter().filter(|activity| !activity.is_running).count();
+        let is_favoured = |host: &UdpPeer| self.favoured.iter().any(|it| it.is_host_of(host));
+        let competes =
+            |it: &Activity| !it.is_running && is_favoured(&it.from) == is_favoured(&from);
+        let idle = self.activities.iter().filter(|activity| competes(activity)).count();
         let mut surplus = (idle + 1).saturating_sub(MAX_ACTIVITIES);
         self.activities.retain(|activity| {
-            let goes = surplus > 0 && !activity.is_running;
+            let goes = surplus > 0 && competes(activity);
             surplus -= usize::from(goes);
             !goes
         });
         self.activities.push(Activity {
             uuid: header.activity,
+            from,
             sequence: header.sequence,
             forget_at: now + MEMORY,
             request: Reassembly::default(),
