@@ -28,6 +28,7 @@
 mod api;
 mod cli;
 
+mod pktgen;
 mod sim;
 
 mod gateway;
@@ -81,6 +82,7 @@ pub mod unstable {
     }
 
     open!(sim, gateway, ops, control, dataplane, config);
+    open!(pktgen);
     open!(profinet);
     open!(survey, description);
     open!(powerlink, dictionary);
