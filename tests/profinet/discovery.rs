@@ -73,12 +73,12 @@ fn delayed_responses_are_bounded() {
 
 #[test]
 fn get_answers_each_option_or_says_why_not() {
-    let blocks = Tool::alone().dcp(Service::Get, &[2, 2, 1, 2, 2, 9, 3, 12]).unwrap();
+    let blocks = Tool::alone().dcp(Service::Get, &[2, 2, 1, 2, 2, 9, 4, 12]).unwrap();
     let expected = [
         (0x0202, b"\0\0gw-plc".to_vec()),
         (0x0102, vec![0, 1, 192, 168, 0, 2, 255, 255, 255, 0, 0, 0, 0, 0]),
         (0x0504, vec![2, 9, 2]),
-        (0x0504, vec![3, 12, 1]),
+        (0x0504, vec![4, 12, 1]),
     ];
     assert_eq!(blocks, expected);
 }

@@ -46,7 +46,11 @@ fn a_bulk_request_gets_what_fits_one_frame() {
         ask(&mut Tool::alone(), &snmp_request(1, GET_BULK, [1, 127], &[&NAME[..8], &[1, 0]]))
             .unwrap();
     assert!((1300..=1472).contains(&answer.len()), "{}", answer.len());
-    assert_eq!(answer.windows(6).position(|it| it == b"gw-plc"), Some(44));
+    let times = |name: &[u32]| {
+        let bound = binding(name, &Value::Octets(b"gw-plc".into()));
+        answer.windows(bound.len()).filter(|octets| *octets == bound).count()
+    };
+    assert_eq!([times(NAME), times(&[1, 0, 8802, 1, 1, 2, 1, 3, 2, 0])], [1, 1]);
 }
 
 #[test]

@@ -16,7 +16,10 @@ pub fn assert_decodes(world: &World, cases: &[(&str, &str)]) {
     let folder = tempfile::tempdir().unwrap();
     let capture = folder.path().join("plc.pcapng");
     world.write_capture("plc", &capture).unwrap();
-    let complaints = "_ws.malformed || _ws.expert.severity >= warning";
+    // tshark's summary of a relation has no place for multicast frames, and it knows I&M4 only when read.
+    let complaints = r#"_ws.malformed || (_ws.expert.severity >= warning
+        && !(_ws.expert.message contains "IOCRType 3 undecoded")
+        && !(pn_io.index == 0xaff4 && dcerpc.pkt_type == 0))"#;
     let mut wrong =
         tshark::fields(&capture, complaints, &["frame.number", "_ws.expert.message"]).concat();
     for (filter, pairs) in cases {

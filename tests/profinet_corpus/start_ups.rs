@@ -8,7 +8,7 @@ use std::time::Duration;
 use cyclegate::unstable::net::EthernetFrame;
 use cyclegate::unstable::net::ip::UdpPath;
 use cyclegate::unstable::profinet::wire::connect::{ConnectRequest, INPUT, OUTPUT};
-use cyclegate::unstable::profinet::wire::rpc::{Arguments, Header, PacketType, operation};
+use cyclegate::unstable::profinet::wire::rpc::{Arguments, Header, PORT, PacketType, operation};
 use cyclegate::unstable::signal::Value;
 use cyclegate::unstable::sim::{Captured, Side, World};
 use pcap_file::pcap::PcapReader;
@@ -48,8 +48,8 @@ fn application_ready(world: &World) -> Option<Header> {
         .map(|it| it.0)
 }
 
-/// The controller's frames go in as they are, but for the device's MAC address and the identifiers
-/// that its own call to the controller has.
+/// The controller's frames go in as they are, but for what it had learnt from the real device: its
+/// MAC address, its UDP ports, and the identifiers of its call.
 fn replay(file: &str, name: &str, keys: &str) {
     let path = captures().into_iter().find(|path| path.ends_with(file)).unwrap();
     let request = ConnectRequest::parse(connects(&path).values().next().unwrap()).unwrap();
@@ -60,23 +60,26 @@ fn replay(file: &str, name: &str, keys: &str) {
     let (mut calls, mut values) = (0, 0);
     while let Some(packet) = reader.next_packet() {
         let packet = packet.unwrap();
-        let mut bytes = packet.data.to_vec();
+        let mut bytes = packet.data().to_vec();
         if bytes[6..12] != request.ar.mac.0 {
             continue;
         }
-        world.run_for(packet.timestamp.saturating_sub(last).min(ms(10)));
-        last = packet.timestamp;
+        world.run_for(packet.timestamp().saturating_sub(last).min(ms(10)));
+        last = packet.timestamp();
         if bytes[0] & 1 == 0 {
             bytes[..6].copy_from_slice(&world.gateway.mac("plc").0);
         }
-        if let Some((path, payload)) = UdpPath::of(&EthernetFrame::parse(&bytes).unwrap()) {
-            let (header, body) = Header::parse(payload).unwrap();
+        if let Some((mut path, payload)) = UdpPath::of(&EthernetFrame::parse(&bytes).unwrap()) {
+            let (mut header, body) = Header::parse(payload).unwrap();
             calls += usize::from(header.kind == PacketType::Request);
             if header.kind == PacketType::Response {
-                world.run_until(ms(100), |world| application_ready(world).is_some()).unwrap();
-                let Header { activity, sequence, .. } = application_ready(&world).unwrap();
-                bytes = path.frame(None, &Header { activity, sequence, ..header }.packet(body));
+                let wait = world.run_until(ms(100), |world| application_ready(world).is_some());
+                assert!(wait.is_some(), "{file}: {:#?}", world.gateway.status("plc"));
+                let ours = application_ready(&world).unwrap();
+                (header.activity, header.sequence) = (ours.activity, ours.sequence);
             }
+            path.to.socket.set_port(PORT);
+            bytes = path.frame(None, &header.packet(body));
         }
         world.inject("plc", Side::Peers, &bytes);
         world.run_for(Duration::from_micros(20));

@@ -37,8 +37,10 @@ fn commissioning(rig: &Rig) {
     let tags = "press|hall-2|2026-01-02 03:04|gateway";
     assert_eq!(order("tags press hall-2"), tags);
     eventually("the tags are stored", || {
-        fs::read_to_string(rig.path("state/plc.json"))
-            .is_ok_and(|state| state.contains("gateway\""))
+        let stored =
+            serde_json::from_slice(&fs::read(rig.path("state/plc.json")).unwrap_or_default());
+        stored
+            .is_ok_and(|stored: serde_json::Value| stored["state"]["im"]["descriptor"] == "gateway")
     });
     drop(gateway);
     let _gateway = rig.start_gateway("xdp", SLEEP);

@@ -38,9 +38,12 @@ class Engineer:
         name = self.device.name_of_station
         with closing(ProfinetDevice.discover(name, self.interface)) as device:
             if written:
-                device.write_im1(*written)
-                device.write_im2("2026-01-02 03:04")
-                device.write_im3("gateway")
+                # profinet-py's own writers of these put two octets too many after the header.
+                function, location = written
+                texts = [f"{function:32}{location:22}", "2026-01-02 03:04", f"{'gateway':54}"]
+                for number, text in enumerate(texts, 1):
+                    header = struct.pack(">HHBB", 0x20 + number, len(text) + 2, 1, 0)
+                    device.write(0, 1, 0xAFF0 + number, header + text.encode())
             one, two, three = device.read_im1(), device.read_im2(), device.read_im3()
         texts = [one.im_tag_function, one.im_tag_location, two.im_date, three.im_descriptor]
         return "|".join(text.decode().strip() for text in texts)
@@ -50,8 +53,12 @@ class Engineer:
         link = socket.socket(socket.AF_PACKET, socket.SOCK_RAW)
         link.bind((self.interface, 0))
         udp = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        identify = bytes.fromhex("010ecf000000 020000000909 8892 fefe 0500 00000001 1900 0004 ffff0000")
-        bulk = bytes.fromhex("301f020101 04067075626c6963 a512020101020100 02017f 30073005060128 0500")
+        identify = bytes.fromhex(
+            "010ecf000000 020000000909 8892 fefe 0500 00000001 1900 0004 ffff0000"
+        )
+        bulk = bytes.fromhex(
+            "301f020101 04067075626c6963 a512020101020100 02017f 30073005060128 0500"
+        )
         for number in range(int(rounds)):
             fragment = struct.pack(">BBB37xI20xIH4xH4x", 4, 0, 0x04, number, 0, 3, 1300)
             link.send(identify)
