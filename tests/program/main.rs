@@ -27,6 +27,7 @@ mod pktgen_schedule;
 #[path = "../services/plant.rs"]
 mod plant;
 mod process;
+mod profinet_tools;
 mod ptcp;
 mod rig;
 mod services;
@@ -60,6 +61,7 @@ fn main() {
         pktgen::all,
         pktgen_frames::all,
         pktgen_schedule::all,
+        profinet_tools::all,
         ptcp::all,
         services::all,
     ];
