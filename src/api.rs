@@ -54,7 +54,7 @@ impl Gateway {
     /// Does what `cyclegate run` does, on threads of its own. It logs through `tracing`.
     pub fn start(config: &Config) -> Result<Self, Error> {
         let runtime = &config.0.runtime;
-        let options = Options::of(runtime).map_err(Error::of)?;
+        let options = Options::of(&config.0).map_err(Error::of)?;
         let links = Links::open(&config.0, runtime.driver).map_err(Error::of)?;
         gateway::Gateway::start(Arc::clone(&config.0), links, options).map(Self).map_err(Error::of)
     }

@@ -14,7 +14,8 @@ use serde::Serialize;
 
 use super::Failure;
 use crate::config::{Config, Network};
-use crate::gateway::Links;
+use crate::gateway::{Links, Placement};
+use crate::port::Driver;
 
 /// Enough for a gateway with two networks in a line.
 const USUAL_POOL_OCTETS: usize = 32 << 20;
@@ -51,14 +52,20 @@ pub fn main(arguments: Arguments) -> Result<(), Failure> {
 }
 
 fn examine(host: &Host, config: Option<&Config>) -> Vec<Finding> {
-    let core = config.and_then(|config| config.runtime.cores.first().copied());
-    let mut findings = processor::examine(host, core);
+    let cores = Placement::of(config.map(Placement::wishes).unwrap_or_default()).cores;
+    let mut findings = processor::examine(host, cores[0]);
+    for &core in &cores[1..] {
+        let further = processor::examine(host, core).into_iter();
+        findings.extend(further.filter(|it| it.check != "real_time_throttling"));
+    }
     findings.push(cards::locked_memory(host, config.map_or(USUAL_POOL_OCTETS, Links::pool_octets)));
     let Some(config) = config else {
         findings.extend(cards::physical(host).iter().flat_map(|name| cards::examine(host, name)));
         return findings;
     };
-    for name in config.interfaces().filter(|name| !Network::is_inner_link(name)) {
+    // The kernel does not know DPDK's devices.
+    let is_dpdk = |name: &str| config.runtime.driver == Driver::Dpdk && !cards::exists(host, name);
+    for name in config.interfaces().filter(|name| !Network::is_inner_link(name) && !is_dpdk(name)) {
         findings.push(cards::link(host, name));
         if cards::exists(host, name) {
             findings.extend(cards::examine(host, name));

@@ -29,7 +29,7 @@ pub struct Snapshot {
     pub started: Instant,
     pub data_plane_seen: Instant,
     pub control_plane_seen: Instant,
-    /// The core that the poll loop is pinned to.
+    /// The core that the first poll loop is pinned to.
     pub core: Option<usize>,
     pub networks: Vec<NetworkSnapshot>,
 }
@@ -39,6 +39,8 @@ pub struct NetworkSnapshot {
     pub name: String,
     pub protocol: &'static str,
     pub role: &'static str,
+    /// The core that its poll loop is pinned to.
+    pub core: Option<usize>,
     pub ports: Vec<PortSnapshot>,
     pub stats: NetworkStats,
     pub control: NetworkReport,

@@ -18,6 +18,7 @@ use crate::profinet::cyclic::Engine;
 use crate::profinet::isochronous::{Class3Settings, Schedule};
 use crate::profinet::ptcp::{self, PtcpLink};
 use crate::profinet::wire::lldp::{Advertisement, SyncStatus, class3_status};
+use crate::profinet::wire::traffic::Traffic;
 use crate::ring::{Receiver, Sender, ring};
 use crate::role::{ControlContext, Figure, RoleStatus, Station};
 use crate::time::Instant;
@@ -41,6 +42,7 @@ type Order = (Command, Option<Option<Box<Timetable>>>);
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) struct Counts {
     pub relayed: u64,
+    pub received: [Traffic; MAX_PORTS],
     pub red: RedCounts,
     pub ports: [(EgressCounts, ReassemblyCounts); MAX_PORTS],
 }
@@ -69,6 +71,8 @@ pub struct PortFacts<'a> {
     /// In nanoseconds.
     pub cable_delay: Option<u32>,
     pub neighbours: Vec<&'a Advertisement>,
+    pub received: Traffic,
+    pub sent: Traffic,
 }
 
 pub struct BridgeLink {
@@ -135,7 +139,7 @@ pub fn start(
 
 /// Each port needs an address besides the station's (4.2.2). These are locally administered, and
 /// keep all that makes the station's unique.
-fn port_mac(MacAddress(mut mac): MacAddress, port: usize) -> MacAddress {
+pub fn port_mac(MacAddress(mut mac): MacAddress, port: usize) -> MacAddress {
     mac[0] = (mac[0] | 0x02) ^ (port as u8 + 1) << 2;
     MacAddress(mac)
 }
@@ -242,10 +246,12 @@ impl BridgeLink {
                 | if cuts { class3_status::FRAGMENTATION } else { 0 },
             cable_delay: self.cable_delays[port],
             neighbours: self.agents[port].neighbours().collect(),
+            received: self.counts.received[port],
+            sent: self.counts.ports[port].0.sent,
         }
     }
 
-    fn advertisement(&self, port: usize, introduction: Introduction<'_>) -> Advertisement {
+    pub fn advertisement(&self, port: usize, introduction: Introduction<'_>) -> Advertisement {
         let (facts, sync) = (self.facts(port), self.ptcp.report());
         Advertisement {
             station_name: introduction.name.to_owned(),
@@ -262,6 +268,7 @@ impl BridgeLink {
                 domain: sync.domain,
                 ..self.class3.sync_status(port)
             }),
+            heard_as: None,
         }
     }
 
