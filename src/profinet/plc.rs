@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::bridge::BridgeSettings;
-use super::control::{Controller, ControllerOptions, Project};
+use super::control::controller::{Controller, ControllerOptions, Gateway};
 use super::model::DeviceModel;
 use super::state::{STATUS_BLOCK, status_block, status_signals};
 use super::wire::cyclic::RtClass;
@@ -11,7 +11,7 @@ use crate::role::{Budget, NetworkModel, Role, Station};
 use crate::signal::{Block, BlockId, Signal};
 
 pub struct PlcModel {
-    projects: Vec<Project>,
+    gateways: Vec<Gateway>,
     bridge: BridgeSettings,
     options: ControllerOptions,
     blocks: Vec<Block>,
@@ -22,7 +22,7 @@ pub struct PlcModel {
 impl PlcModel {
     pub fn new(device: &DeviceModel, options: ControllerOptions) -> Self {
         let mut plc = Self {
-            projects: Vec::new(),
+            gateways: Vec::new(),
             bridge: device.settings.bridge.for_peer(0),
             options,
             blocks: vec![status_block()],
@@ -52,7 +52,7 @@ impl PlcModel {
             ..signal.clone()
         }));
         let catalog = Arc::new(device.catalog.with_blocks(moved));
-        self.projects.push(Project { settings: device.settings.clone(), catalog });
+        self.gateways.push((device.settings.clone(), catalog));
     }
 }
 
@@ -74,6 +74,6 @@ impl NetworkModel for PlcModel {
     }
 
     fn start(&self, station: &Station) -> Result<Role, String> {
-        Controller::start(&self.projects, &self.bridge, self.options, station)
+        Controller::simulate_plc(&self.gateways, &self.bridge, self.options, station)
     }
 }

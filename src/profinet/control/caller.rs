@@ -14,13 +14,21 @@ use crate::role::ControlContext;
 use crate::service::{Cause, MAX_TRANSFER, Operation, Outcome, ParameterType, Request, Ticket};
 use crate::time::Instant;
 
+/// The most octets that a read may bring.
+#[derive(Clone, Copy)]
+pub enum Room {
+    Exactly(usize),
+    /// Small devices refuse a call that offers more room than they have. But a record that fills
+    /// this may have been cut short, and is read again.
+    AtFirst(usize),
+}
+
 #[derive(Default)]
 pub struct Caller {
     /// Its calls have an activity of their own, and so never disturb those of the relation.
     relation: Option<(Uuid, Client)>,
-    /// With the most octets that a read may bring.
-    waiting: VecDeque<(Ticket, Request, usize)>,
-    calling: Option<(Ticket, RecordHeader)>,
+    waiting: VecDeque<(Ticket, RecordHeader, Operation, Room)>,
+    calling: Option<(Ticket, RecordHeader, Room)>,
     sequence: u16,
 }
 
@@ -49,16 +57,28 @@ impl Caller {
         data_type: Option<ParameterType>,
         cx: &mut ControlContext<'_>,
     ) {
+        let most = data_type.and_then(ParameterType::fixed_len).unwrap_or(MAX_TRANSFER);
+        let header = parameters::header_for(request.address);
+        self.request_record(ticket, header, request.operation, Room::Exactly(most), cx);
+    }
+
+    pub fn request_record(
+        &mut self,
+        ticket: Ticket,
+        header: RecordHeader,
+        operation: Operation,
+        room: Room,
+        cx: &mut ControlContext<'_>,
+    ) {
         if self.relation.is_none() {
             return cx.answer(ticket, Err(Cause::Unreachable.into()));
         }
-        let most = data_type.and_then(ParameterType::fixed_len).unwrap_or(MAX_TRANSFER);
-        self.waiting.push_back((ticket, request, most));
+        self.waiting.push_back((ticket, header, operation, room));
     }
 
     pub fn cancel(&mut self, ticket: Ticket) {
         self.waiting.retain(|(waiting, ..)| *waiting != ticket);
-        if self.calling.take_if(|(calling, _)| *calling == ticket).is_some() {
+        if self.calling.take_if(|(calling, ..)| *calling == ticket).is_some() {
             self.relation.iter_mut().for_each(|(_, client)| client.give_up());
         }
     }
@@ -74,14 +94,19 @@ impl Caller {
         endpoint: &Endpoint,
         cx: &mut ControlContext<'_>,
     ) -> Result<(), DropReason> {
-        let (Some((_, client)), Some((ticket, asked))) = (&mut self.relation, self.calling) else {
+        let (Some((_, client)), Some((ticket, asked, room))) = (&mut self.relation, self.calling)
+        else {
             return Err(DropReason::Unexpected);
         };
         match client.on_packet(header, body, endpoint, cx)? {
-            Some(Ok(blocks)) => {
-                let data = asked.data_in_response(&blocks).map(<[u8]>::to_vec);
-                self.finish(data.ok_or(Cause::Other.into()), cx);
-            }
+            Some(Ok(blocks)) => match (asked.data_in_response(&blocks), room) {
+                (Some(data), Room::AtFirst(most)) if data.len() == most && most < MAX_TRANSFER => {
+                    let room = Room::AtFirst((most * 4).min(MAX_TRANSFER));
+                    self.waiting.push_front((ticket, asked, Operation::Read, room));
+                    self.calling = None;
+                }
+                (data, _) => self.finish(data.map(<[u8]>::to_vec).ok_or(Cause::Other.into()), cx),
+            },
             Some(Err(failure)) => self.fail(failure, cx),
             None if matches!(header.kind, PacketType::Fack | PacketType::Response) => {
                 cx.progress(ticket, client.octets_received().saturating_sub(2 * HEADER_LEN));
@@ -95,17 +120,18 @@ impl Caller {
     pub fn poll(&mut self, endpoint: &Endpoint, cx: &mut ControlContext<'_>) -> Instant {
         let Some((ar, client)) = &mut self.relation else { return Instant::NEVER };
         if self.calling.is_none()
-            && let Some((ticket, Request { address, operation }, most)) = self.waiting.pop_front()
+            && let Some((ticket, header, operation, room)) = self.waiting.pop_front()
         {
             self.sequence = self.sequence.wrapping_add(1);
             let (sequence, ar) = (self.sequence, *ar);
-            let header = RecordHeader { sequence, ar, ..parameters::header_for(address) };
+            let header = RecordHeader { sequence, ar, ..header };
+            let (Room::Exactly(most) | Room::AtFirst(most)) = room;
+            self.calling = Some((ticket, header, room));
             let (operation, blocks, room) = match operation {
                 Operation::Read => (operation::READ, header.read_request(most), HEADER_LEN + most),
                 Operation::Write(data) => (operation::WRITE, header.write_request(&data), 0),
             };
             client.call_with_room(operation, &blocks, room, endpoint, cx);
-            self.calling = Some((ticket, header));
         }
         client.poll(endpoint, cx).unwrap_or_else(|failure| {
             self.fail(failure, cx);
@@ -124,7 +150,7 @@ impl Caller {
     }
 
     fn finish(&mut self, outcome: Outcome, cx: &mut ControlContext<'_>) {
-        if let Some((ticket, _)) = self.calling {
+        if let Some((ticket, ..)) = self.calling {
             self.cancel(ticket);
             cx.answer(ticket, outcome);
         }

@@ -28,7 +28,6 @@ pub struct DiagnosisText {
 
 impl Diagnoses {
     /// The text of the error type, followed by that of the extended one if the file has it.
-    #[allow(dead_code, reason = "for configuring a controller; `inspect` needs none of it")]
     pub fn words(&self, api: u32, error_type: u16, extended_type: Option<u16>) -> Option<String> {
         let name = |extended_type| {
             let text = |api| self.channel.get(&ChannelError { error_type, extended_type, api });

@@ -130,7 +130,6 @@ pub struct NamedBit {
     pub field: Field,
 }
 
-#[allow(dead_code, reason = "for configuring a controller; `inspect` needs none of it")]
 impl Gsdml {
     /// By ID, name or ident number, like the next two.
     pub fn access_point(&self, wanted: &str) -> Result<&AccessPoint, Refusal> {

@@ -15,7 +15,6 @@ const RECORD_LEN: u32 = 4068;
 const INTERFACE_SUBSLOT: u16 = 0x8000;
 
 impl Gsdml {
-    #[allow(dead_code, reason = "for configuring a controller; `inspect` needs none of it")]
     pub fn load(path: &Path) -> Result<Self, ReadError> {
         Self::parse(&description::read(path)?)
     }

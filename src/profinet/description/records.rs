@@ -63,7 +63,6 @@ type BuiltRecord = (u16, Vec<u8>);
 impl Submodule {
     /// The records, in the order of writing. A refusal comes with the position
     /// of the override at fault.
-    #[allow(dead_code, reason = "for configuring a controller; `inspect` needs none of it")]
     pub fn build_records(
         &self,
         overrides: &[(&str, Setting)],

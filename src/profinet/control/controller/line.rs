@@ -1,12 +1,16 @@
 //! What an engineering tool does: it chooses the terms of each relation, and for class 3 has the
 //! line's schedule planned.
 
-use super::Project;
+use std::sync::Arc;
+
+use super::frames;
 use super::terms::{self, Class3Terms, ControllerOptions, Terms};
 use crate::profinet::bridge::{BridgeSettings, Cutting};
+use crate::profinet::catalog::Catalog;
 use crate::profinet::control::random::Random;
 use crate::profinet::isochronous::{Limits, Line, LinePlan, Member, Schedule};
 use crate::profinet::ptcp::SyncSettings;
+use crate::profinet::settings::DeviceSettings;
 use crate::profinet::wire::connect::{INPUT, OUTPUT};
 use crate::profinet::wire::cyclic::{RtClass, TICK};
 use crate::profinet::wire::sync_data::{self, SyncData};
@@ -17,26 +21,30 @@ const SLOWEST_CLOCK: u16 = 128;
 /// The most that every device takes, for the stalls of a host that is not tuned for real time.
 const SYNC_TIMEOUT_FACTOR: u16 = 15;
 
+/// A device of a simulated PLC. The blocks are those of the PLC's signals.
+pub type Gateway = (DeviceSettings, Arc<Catalog>);
+
 /// Gives the controller's own schedule, if there is one, and each device's terms.
 pub fn engineer(
-    projects: &[Project],
+    gateways: &[Gateway],
     own: &BridgeSettings,
     options: ControllerOptions,
     random: &mut Random,
 ) -> Result<(Option<Schedule>, Vec<Terms>), String> {
     if options.class != RtClass::Three {
-        let terms = |project: &Project| {
-            let send_clock = project.settings.min_ticks.min(MILLISECOND_CLOCK);
+        let terms = |(number, (settings, _)): (u16, &Gateway)| {
+            let send_clock = settings.min_ticks.min(MILLISECOND_CLOCK);
             Terms {
                 options,
+                number,
                 send_clock,
-                ratio: project.settings.min_ticks / send_clock,
+                ratio: settings.min_ticks / send_clock,
                 class3: None,
             }
         };
-        return Ok((None, projects.iter().map(terms).collect()));
+        return Ok((None, (0..).zip(gateways).map(terms).collect()));
     }
-    let (line, LinePlan { mut schedules, inputs, outputs }) = plan(projects, own, options, random)?;
+    let (line, LinePlan { mut schedules, inputs, outputs }) = plan(gateways, own, options, random)?;
     let master = own.sync.ok_or("class 3 needs a sync master")?;
     let sync = SyncData {
         domain: master.domain.unwrap_or_default(),
@@ -50,7 +58,7 @@ pub fn engineer(
     };
     let terms = schedules.drain(1..).zip(inputs).zip(outputs).map(|((schedule, input), output)| {
         let class3 = Some(Class3Terms { schedule, sync: sync.clone(), input, output });
-        Terms { options, send_clock: line.send_clock, ratio: line.ratio, class3 }
+        Terms { options, number: 0, send_clock: line.send_clock, ratio: line.ratio, class3 }
     });
     let terms = terms.collect();
     Ok((schedules.pop(), terms))
@@ -59,19 +67,19 @@ pub fn engineer(
 /// Takes the fastest send clock that the devices allow and that the frames fit into. Frames are cut
 /// if the settings ask for it, or if the green period is too short without.
 fn plan(
-    projects: &[Project],
+    gateways: &[Gateway],
     own: &BridgeSettings,
     options: ControllerOptions,
     random: &mut Random,
 ) -> Result<(Line, LinePlan), String> {
-    let member = |Project { settings, catalog }: &Project| Member {
+    let member = |(settings, catalog): &Gateway| Member {
         limits: settings
             .class3_limits()
             .unwrap_or(Limits { ports: settings.bridge.ports, bridge_delay: 0 }),
-        input_len: terms::place(INPUT, catalog, 0).1,
-        output_len: terms::place(OUTPUT, catalog, 0).1,
+        input_len: frames::place(INPUT, catalog, 0).1,
+        output_len: frames::place(OUTPUT, catalog, 0).1,
     };
-    let ticks = projects.iter().map(|project| project.settings.min_ticks).max().unwrap_or(1);
+    let ticks = gateways.iter().map(|(settings, _)| settings.min_ticks).max().unwrap_or(1);
     let wanted_size = match own.cutting {
         Cutting::Off => None,
         Cutting::Dynamic => Some(128),
@@ -81,7 +89,7 @@ fn plan(
         uuid: random.uuid(),
         send_clock: ticks.min(SLOWEST_CLOCK),
         ratio: ticks.div_ceil(SLOWEST_CLOCK),
-        members: projects.iter().map(member).collect(),
+        members: gateways.iter().map(member).collect(),
         packs: options.packs,
         duplicates: options.duplicates,
         fragment_size: wanted_size,

@@ -1,77 +1,70 @@
-//! The IO controller's control half. Each of its devices has a relation of its own.
+//! The IO controller's control half. Each of its devices has a relation of its own. It also
+//! simulates the PLC of a gateway that is a device.
 
+mod arp;
 mod connection;
+mod diagnoses;
+mod findings;
+mod frames;
 mod line;
+mod modules;
+mod presence;
+mod project;
 mod remote;
 mod search;
 mod services;
+mod simulated;
+mod start;
+mod status;
+mod tasks;
 mod terms;
 
-use std::collections::BTreeMap;
-use std::sync::Arc;
+pub use line::Gateway;
+pub use project::{Place, Project, Record, USUAL_RECORD_LEN};
+pub use simulated::SimulatedDevices;
+pub use start::{MAX_DEVICES, Plant, status_block_of};
+pub use terms::{ControllerOptions, Terms};
 
-pub use terms::ControllerOptions;
-
-use super::random::Random;
 use super::rpc::{Arrival, Call, Endpoint};
 use crate::net::{DropReason, EthernetFrame, MacAddress};
-use crate::profinet::bridge::{self, BridgeLink, BridgeSettings, Introduction};
-use crate::profinet::catalog::Catalog;
-use crate::profinet::cyclic::Engine;
-use crate::profinet::settings::DeviceSettings;
-use crate::profinet::state::{STATUS_BLOCK, State};
+use crate::profinet::bridge::{BridgeLink, Introduction};
 use crate::profinet::wire::alarm::Priority;
 use crate::profinet::wire::rpc::{self, Arguments, Rejection, operation};
 use crate::profinet::wire::status::{CallError, Service, Status};
 use crate::profinet::wire::uuid::Uuid;
 use crate::profinet::wire::{ETHERTYPE, dcp, lldp, split_frame_id};
-use crate::role::{ControlContext, ControlRole, Disturbance, Role, RoleStatus, Station};
+use crate::role::{ControlContext, ControlRole, Disturbance, RoleStatus, Station};
 use crate::service::{Cause, Request, Ticket};
 use crate::time::Instant;
+use arp::Arp;
 use remote::{Remote, Shared};
-use search::Found;
+use search::{Found, Search};
 
-/// What the controller's project says of one device.
-#[derive(Clone)]
-pub struct Project {
-    pub settings: DeviceSettings,
-    /// Its blocks are those of the controller's signals.
-    pub catalog: Arc<Catalog>,
-}
+/// All devices are looked at this often. In between, only those are that something has come for.
+const ROUND: std::time::Duration = std::time::Duration::from_millis(1);
+/// More would not fit into the ring to the port.
+const RELEASES_PER_ROUND: usize = 32;
 
 pub struct Controller {
     station: Station,
     shared: Shared,
     bridge: BridgeLink,
-    /// Along the line. The first decides on the subnet, and has the status signals.
+    /// For a simulated PLC they are along the line, and the first decides on the subnet.
     devices: Vec<Remote>,
+    /// The positions of those that something has come for.
+    stirred: Vec<usize>,
+    next_round: Instant,
+    is_shut_down: bool,
 }
 
 impl Controller {
-    /// Fails if no schedule can be planned.
-    pub fn start(
-        projects: &[Project],
-        settings: &BridgeSettings,
-        options: ControllerOptions,
-        station: &Station,
-    ) -> Result<Role, String> {
-        let mut random = Random::new(station);
-        let (schedule, terms) = line::engineer(projects, settings, options, &mut random)?;
-        let (mut engine, mut status_block) = (Engine::new(station.mac), Some(STATUS_BLOCK));
-        let remote = |(project, terms): (&Project, _)| {
-            Remote::new(project.clone(), terms, engine.link(State::Waiting, status_block.take()))
-        };
-        let mut devices: Vec<Remote> = projects.iter().zip(terms).map(remote).collect();
-        let (switch, mut bridge) = bridge::start(settings, station, Some(engine));
-        bridge.set_schedule(schedule);
-        let mut shared = Shared { mac: station.mac, endpoint: Endpoint::new(station), random };
-        devices[0].search_from(Instant::default(), &mut shared);
-        let controller = Self { station: station.clone(), shared, bridge, devices };
-        Ok(Role { cyclic: Box::new(switch), control: Box::new(controller) })
+    fn is_off(&self) -> bool {
+        self.is_shut_down || self.shared.presence.is_none() && self.devices[0].is_idle()
     }
 
-    fn is_off(&self) -> bool {
-        self.devices[0].is_idle()
+    fn stir(&mut self, is_it: impl Fn(&Remote) -> bool) -> Result<usize, DropReason> {
+        let position = self.devices.iter().position(is_it).ok_or(DropReason::Unexpected)?;
+        Ok(*self.stirred.push_mut(position))
     }
 
     fn on_profinet(
@@ -82,37 +75,46 @@ impl Controller {
     ) -> Result<(), DropReason> {
         let (frame_id, pdu) = split_frame_id(payload)?;
         if let Some(priority) = Priority::of_frame(frame_id) {
-            return sender(&mut self.devices, source)?.on_alarm(
-                priority,
-                pdu,
-                &mut self.shared,
-                cx,
-            );
+            let position = self.stir(|device| device.is_at(source))?;
+            return self.devices[position].on_alarm((priority, pdu), &mut self.shared, cx);
         }
-        let response = dcp::Pdu::parse(frame_id, pdu)?;
-        let outcomes = self.devices.iter_mut().map(|it| it.on_discovery(source, response, cx));
-        let mut outcomes = outcomes.enumerate();
-        let taken = outcomes.find(|(_, outcome)| !matches!(outcome, Err(DropReason::Unexpected)));
-        let (index, outcome) = taken.ok_or(DropReason::Unexpected)?;
-        if let Some(found) = outcome? {
-            if index == 0 {
-                self.join_subnet(found, cx);
-            }
-            self.devices[index].connect(found, &mut self.shared, cx);
+        let pdu = dcp::Pdu::parse(frame_id, pdu)?;
+        if let Some(presence) = self.shared.presence.as_mut().filter(|it| it.expects(&pdu)) {
+            return presence.on_discovery(source, pdu, cx);
+        }
+        let position = Search::asker_of(&pdu);
+        let device = self.devices.get_mut(position).ok_or(DropReason::Unexpected)?;
+        let found = device.on_discovery(source, pdu, &mut self.shared, cx)?;
+        self.stirred.push(position);
+        if let Some(found) = found.filter(|_| position == 0 && self.shared.presence.is_none()) {
+            self.join_subnet(found, cx);
         }
         Ok(())
     }
 
-    /// Takes an address beside the first device's, and has more for the others.
+    /// A simulated PLC takes an address beside the first device's, and has more for the others.
     fn join_subnet(&mut self, first: Found, cx: &mut ControlContext<'_>) {
         let mut free = first.free_addresses();
         self.shared.endpoint.configure(free.next(), cx);
         for (device, address) in self.devices[1..].iter_mut().zip(free) {
-            device.project.settings.ip = Some(address);
+            device.project.ip = Some(address);
             if device.is_idle() {
                 device.search_from(cx.now, &mut self.shared);
             }
         }
+    }
+
+    /// Says whether that is all there is to do with it.
+    fn on_arp(&mut self, arp: Arp, cx: &mut ControlContext<'_>) -> bool {
+        let Some(presence) = &mut self.shared.presence else { return false };
+        if presence.on_arp(arp, cx) {
+            return true;
+        }
+        let claimed =
+            |device: &Remote| device.project.ip.is_some_and(|it| it.address() == arp.claimed);
+        let Ok(position) = self.stir(claimed) else { return false };
+        self.devices[position].on_claim(arp.sender, &mut self.shared, cx.now);
+        !arp.is_request || arp.target == arp.claimed
     }
 
     fn on_ip(
@@ -120,16 +122,20 @@ impl Controller {
         frame: &EthernetFrame<'_>,
         cx: &mut ControlContext<'_>,
     ) -> Result<(), DropReason> {
+        if Arp::parse(frame).is_some_and(|arp| self.on_arp(arp, cx)) {
+            return Ok(());
+        }
         let source = frame.header.source;
         match self.shared.endpoint.on_frame(frame, cx)? {
-            None => {}
             Some(Arrival::Call(call)) => {
                 let reply = self.serve(source, &call);
                 self.shared.endpoint.answer(&call, reply, cx);
             }
             Some(Arrival::ForClient(header, body)) => {
-                sender(&mut self.devices, source)?.on_reply(&header, &body, &mut self.shared, cx)?
+                let position = self.stir(|device| device.is_at(source))?;
+                self.devices[position].on_reply(&header, &body, &mut self.shared, cx)?
             }
+            _ => {}
         }
         Ok(())
     }
@@ -144,16 +150,36 @@ impl Controller {
         };
         let arguments = Arguments::parse(&call.body, call.header.endian)
             .map_err(|_| Rejection::ProtocolError)?;
-        let served = sender(&mut self.devices, source)
+        let served = self
+            .stir(|device| device.is_at(source))
             .map_err(|_| Status::call(service, CallError::UnknownRelation))
-            .and_then(|device| device.serve(service, arguments));
+            .and_then(|position| self.devices[position].serve(service, arguments));
         let (status, blocks) = served.unwrap_or_else(|status| (status, Vec::new()));
         Ok(rpc::reply_body(status, arguments.room(), &blocks, call.header.endian))
     }
-}
 
-fn sender(devices: &mut [Remote], source: MacAddress) -> Result<&mut Remote, DropReason> {
-    devices.iter_mut().find(|device| device.is_at(source)).ok_or(DropReason::Unexpected)
+    /// The devices are searched for once the controller has its own address.
+    fn poll_presence(&mut self, cx: &mut ControlContext<'_>) {
+        let Some(presence) = &mut self.shared.presence else { return };
+        let had_address = presence.has_address;
+        presence.poll(cx);
+        if presence.has_address && !had_address {
+            tracing::info!("station name \"{}\", address {}", presence.name, presence.ip);
+            self.shared.endpoint.configure(Some(presence.ip), cx);
+            for device in &mut self.devices {
+                device.search_from(cx.now, &mut self.shared);
+            }
+        }
+    }
+
+    fn release_some(&mut self, cx: &mut ControlContext<'_>) {
+        let connections = self.devices.iter_mut().filter_map(|device| {
+            let connection = device.stop();
+            device.link.flush();
+            connection
+        });
+        connections.take(RELEASES_PER_ROUND).for_each(|it| it.release(&self.shared.endpoint, cx));
+    }
 }
 
 impl ControlRole for Controller {
@@ -164,6 +190,7 @@ impl ControlRole for Controller {
     ) -> Result<(), DropReason> {
         match frame.header.ethertype {
             _ if self.is_off() => Err(DropReason::Unexpected),
+            _ if frame.header.source.is_multicast() => Err(DropReason::Malformed),
             lldp::ETHERTYPE => self.bridge.on_lldp(frame, cx),
             ETHERTYPE => self.on_profinet(frame.header.source, frame.payload, cx),
             _ => self.on_ip(frame, cx),
@@ -171,20 +198,30 @@ impl ControlRole for Controller {
     }
 
     fn poll(&mut self, cx: &mut ControlContext<'_>) -> Instant {
-        let deadlines = self.devices.iter_mut().map(|device| device.poll(&mut self.shared, cx));
-        let deadline = deadlines.fold(Instant::NEVER, Instant::min);
-        let introduction =
-            Introduction { name: terms::CONTROLLER_NAME, ip: None, name_in_port_id: true };
-        deadline.min(self.bridge.poll(introduction, cx))
+        for position in self.stirred.drain(..) {
+            self.devices[position].poll(true, &mut self.shared, cx);
+        }
+        if cx.now >= self.next_round {
+            self.next_round = cx.now + ROUND;
+            match self.is_shut_down {
+                true => self.release_some(cx),
+                false => self.poll_presence(cx),
+            }
+            self.devices.iter_mut().for_each(|device| device.poll(false, &mut self.shared, cx));
+        }
+        let presence = self.shared.presence.as_ref().filter(|it| it.has_address);
+        let ip = presence.map(|presence| presence.ip.address());
+        let introduction = Introduction { name: self.shared.name(), ip, name_in_port_id: true };
+        self.next_round.min(self.bridge.poll(introduction, cx))
     }
 
     fn on_request(&mut self, ticket: Ticket, request: Request, cx: &mut ControlContext<'_>) {
-        let Some(Remote { project, caller, .. }) = self.devices.get_mut(request.address.peer)
-        else {
+        let position = request.address.peer;
+        let Some(device) = self.devices.get_mut(position) else {
             return cx.answer(ticket, Err(Cause::Unreachable.into()));
         };
-        let offer = project.settings.parameters.offers.get(request.address.index, 0);
-        caller.request(ticket, request, offer.map(|offer| offer.data_type), cx);
+        device.request(ticket, request, cx);
+        self.stirred.push(position);
     }
 
     fn on_cancel(&mut self, ticket: Ticket, _: &mut ControlContext<'_>) {
@@ -192,49 +229,37 @@ impl ControlRole for Controller {
     }
 
     fn status(&self) -> RoleStatus {
-        let alarms: u64 = self.devices.iter().map(|device| device.alarms_received).sum();
-        let mut details = BTreeMap::from([("alarms", alarms.to_string())]);
-        let different = self.devices.iter().map(Remote::different_slots).find(|it| !it.is_empty());
-        details.extend(different.map(|slots| ("module_difference", format!("slots {slots:?}"))));
-        let all_run = self.devices.iter().all(|device| device.link.state() == State::Running);
-        let mut status = RoleStatus {
-            state: self.devices[0].link.state().word(),
-            ready: all_run && different.is_none(),
-            details,
-            peers: self.devices.iter().map(Remote::status).collect(),
-            figures: Vec::new(),
-        };
-        self.bridge.describe(&mut status);
-        status
+        self.describe()
     }
 
     fn shut_down(&mut self, cx: &mut ControlContext<'_>) {
-        for device in &mut self.devices {
-            if let Some(connection) = device.stop() {
-                connection.release(&self.shared.endpoint, cx);
-            }
-            device.link.flush();
+        self.is_shut_down = true;
+        self.release_some(cx);
+        if self.shared.presence.is_some() {
+            self.bridge.shut_down(cx);
         }
     }
 
     fn disturb(&mut self, disturbance: Disturbance, cx: &mut ControlContext<'_>) {
         match disturbance {
+            _ if self.shared.presence.is_some() => {}
             Disturbance::PowerOff { peer: 0 } => {
                 self.devices.iter_mut().for_each(|device| drop(device.stop()));
                 self.bridge.set_powered(false);
                 self.shared.endpoint = Endpoint::new(&self.station);
             }
             Disturbance::PowerOn { peer: 0 } if self.is_off() => {
+                self.is_shut_down = false;
                 self.bridge.set_powered(true);
                 self.devices[0].search_from(cx.now, &mut self.shared);
             }
-            Disturbance::PowerOff { .. } | Disturbance::PowerOn { .. } => {}
-            Disturbance::RaiseError { .. } | Disturbance::ClearError { .. } => {}
             Disturbance::StopProgram | Disturbance::RunProgram => {
                 let stopped = matches!(disturbance, Disturbance::StopProgram);
                 self.devices.iter_mut().for_each(|device| device.link.mode.stopped = stopped);
             }
+            _ => {}
         }
+        self.next_round = cx.now;
         self.devices.iter_mut().for_each(|device| device.link.flush());
     }
 }

@@ -3,19 +3,21 @@
 use std::time::Duration;
 
 use super::Project;
+use super::frames::{by_api, expected_modules, place};
+use super::tasks::Task;
 use crate::net::MacAddress;
 use crate::profinet::catalog::{ACCESS_POINT_SLOT, Catalog, INTERFACE, Submodule, port};
 use crate::profinet::control::random::Random;
 use crate::profinet::isochronous::{Passage, Schedule, cycle_of};
 use crate::profinet::wire::codec::Writer;
 use crate::profinet::wire::connect::{
-    ANY_FRAME_ID, AlarmCr, Ar, BEST_EFFORT_OFFSET, CLASS_3_AR, ConnectRequest, DataDescription,
-    ExpectedModule, ExpectedSubmodule, INPUT, IO_CONTROLLER_AR, Iocr, IocrApi, OUTPUT, Placement,
-    ar_properties,
+    ANY_FRAME_ID, AlarmCr, Ar, BEST_EFFORT_OFFSET, CLASS_3_AR, ConnectRequest, INPUT,
+    IO_CONTROLLER_AR, Iocr, OUTPUT, ar_properties,
 };
 use crate::profinet::wire::connect_response::MAX_ALARM_DATA_LEN;
 use crate::profinet::wire::cyclic::{MIN_DATA_LEN, RtClass, TAG, TICK};
 use crate::profinet::wire::record::{RecordHeader, block_type, index, multiple_write};
+use crate::profinet::wire::status::Status;
 use crate::profinet::wire::subframe::{IrInfo, Packing, SubframePlace};
 use crate::profinet::wire::sync_data::{IsochronousMode, MAX_DATA_CYCLE, SyncData};
 use crate::profinet::wire::uuid::Uuid;
@@ -57,14 +59,18 @@ impl Default for ControllerOptions {
 }
 
 /// Of one device's relation.
+#[derive(Clone)]
 pub struct Terms {
     pub options: ControllerOptions,
+    /// The device's position, which sets its input frames apart from the others'.
+    pub number: u16,
     /// In counts of the cycle counter.
     pub send_clock: u16,
     pub ratio: u16,
     pub class3: Option<Class3Terms>,
 }
 
+#[derive(Clone)]
 pub struct Class3Terms {
     pub schedule: Schedule,
     pub sync: SyncData,
@@ -73,10 +79,27 @@ pub struct Class3Terms {
 }
 
 impl Terms {
+    /// Where a device refuses the start-up mode or the class, tries what older ones take.
+    pub fn fall_back(&mut self, refusal: Status) {
+        let ControllerOptions { class, advanced_start_up, .. } = &mut self.options;
+        // The properties of the relation, and the properties or the ID of a frame.
+        if matches!(refusal.0, 0xDB81_0109 | 0xDB81_0207 | 0xDB81_0209) {
+            (*advanced_start_up, *class) = match (*advanced_start_up, *class) {
+                (true, _) => (false, RtClass::Two),
+                (false, RtClass::Two) => (false, RtClass::One),
+                (false, _) => (true, RtClass::Two),
+            };
+        }
+    }
+
+    pub fn cycle(&self) -> Duration {
+        TICK * (self.send_clock * self.ratio).into()
+    }
+
     pub fn connect_request(
         &self,
-        mac: MacAddress,
-        Project { settings, catalog }: &Project,
+        (mac, name): (MacAddress, &str),
+        device: &Project,
         random: &mut Random,
     ) -> ConnectRequest {
         let start_up =
@@ -86,13 +109,13 @@ impl Terms {
             uuid: random.uuid(),
             session_key: (random.next() as u16).max(1),
             mac,
-            object: Uuid::object(settings.vendor_id, 0),
+            object: Uuid::object(device.vendor_id, 0),
             properties: ar_properties::ACTIVE
                 | ar_properties::PARAMETERS_FROM_CONTROLLER
                 | start_up,
             activity_timeout_factor: ACTIVITY_TIMEOUT_FACTOR,
             udp_port: ETHERTYPE,
-            station_name: CONTROLLER_NAME.into(),
+            station_name: name.into(),
         };
         let alarm_cr = AlarmCr {
             kind: 1,
@@ -115,13 +138,9 @@ impl Terms {
         });
         ConnectRequest {
             ar,
-            iocrs: [INPUT, OUTPUT].map(|kind| self.iocr(kind, catalog)).into(),
+            iocrs: [INPUT, OUTPUT].map(|kind| self.iocr(kind, device)).into(),
             alarm_crs: vec![alarm_cr],
-            modules: catalog
-                .submodules()
-                .chunk_by(|one, next| one.slot == next.slot)
-                .map(expected_module)
-                .collect(),
+            modules: expected_modules(device),
             rpc_port: None,
             vendor_blocks: Vec::new(),
             ir_info,
@@ -133,18 +152,20 @@ impl Terms {
         self.class3.as_ref().map(|class3| if kind == INPUT { class3.input } else { class3.output })
     }
 
-    fn iocr(&self, kind: u16, catalog: &Catalog) -> Iocr {
+    fn iocr(&self, kind: u16, device: &Project) -> Iocr {
         let (passage, class) = (self.passage(kind), self.options.class);
         let start = passage.and_then(|it| it.subframe).map_or(0, |(offset, _)| offset);
-        let (api, end) = place(kind, catalog, start.into());
+        let (placed, end) = place(kind, &device.catalog, start.into());
         let hold_time = passage.map_or(DATA_HOLD_TIME, |_| CLASS_3_DATA_HOLD_TIME);
-        let cycles = hold_time
-            .as_nanos()
-            .div_ceil((TICK * (self.send_clock * self.ratio).into()).as_nanos());
+        let cycles = hold_time.as_nanos().div_ceil(self.cycle().as_nanos());
         let usual_factor = cycles.clamp(DATA_HOLD_FACTORS.0, DATA_HOLD_FACTORS.1) as u16;
         let data_hold_factor = self.options.data_hold_factor.unwrap_or(usual_factor);
         let Passage { frame_id, data_len, offset, .. } = passage.unwrap_or(Passage {
-            frame_id: if kind == INPUT { *class.frame_ids().start() } else { ANY_FRAME_ID },
+            frame_id: if kind == INPUT {
+                class.frame_ids().start() + self.number
+            } else {
+                ANY_FRAME_ID
+            },
             data_len: end.max(MIN_DATA_LEN) as u16,
             offset: BEST_EFFORT_OFFSET,
             subframe: None,
@@ -158,18 +179,26 @@ impl Terms {
             frame_id,
             send_clock_factor: self.send_clock,
             reduction_ratio: self.ratio,
-            phase: 1,
+            phase: 1 + self.number % self.ratio,
             send_offset: offset,
             watchdog_factor: data_hold_factor,
             data_hold_factor,
             tag: TAG,
-            apis: vec![api],
+            apis: by_api(placed, device),
+        }
+    }
+
+    /// Each record has a call of its own, which all devices take, and so a refusal names it.
+    pub fn parameters(&self, ar: Uuid, device: &Project) -> Vec<Task> {
+        match device.simulated {
+            Some(_) => vec![Task::WriteAll(self.gateway_parameters(ar, &device.catalog))],
+            None => device.records.iter().cloned().map(Task::Write).collect(),
         }
     }
 
     /// Asks for no checks on the port. A controller of the advanced start-up also sets how the
     /// interface names itself, and sends all in one call.
-    pub fn parameters(&self, ar: Uuid, catalog: &Catalog) -> Vec<u8> {
+    fn gateway_parameters(&self, ar: Uuid, catalog: &Catalog) -> Vec<u8> {
         const CONTROLLER_NAME_IN_PORT_ID: u32 = 1;
         let (first_port, mut check, mut adjust) = (port(0).0, Writer::default(), Writer::default());
         check.block(block_type::PORT_DATA_CHECK, |body| {
@@ -231,48 +260,3 @@ impl Terms {
 
 /// The slot, subslot, index and data.
 type Record = (u16, u16, u16, Vec<u8>);
-
-/// Lays one direction's data and statuses out from `start` on, and gives where they end.
-pub fn place(kind: u16, catalog: &Catalog, start: usize) -> (IocrApi, usize) {
-    let (mut api, mut end) = (IocrApi::default(), start);
-    for submodule in catalog.submodules() {
-        let mut place = |len: usize| {
-            let offset = end;
-            end += len + 1;
-            Placement { slot: submodule.slot, subslot: submodule.subslot, offset: offset as u16 }
-        };
-        api.data.extend(submodule.len(kind).map(&mut place));
-        api.iocs.extend(submodule.len(INPUT + OUTPUT - kind).map(|_| place(0)));
-    }
-    (api, end)
-}
-
-fn expected_module(submodules: &[Submodule]) -> ExpectedModule {
-    let expected = |submodule: &Submodule| {
-        let description = |direction| {
-            Some(DataDescription {
-                direction,
-                len: submodule.len(direction)? as u16,
-                iops_len: 1,
-                iocs_len: 1,
-            })
-        };
-        ExpectedSubmodule {
-            subslot: submodule.subslot,
-            ident: submodule.ident,
-            properties: [INPUT, OUTPUT]
-                .into_iter()
-                .filter(|&way| submodule.extent(way).is_some())
-                .sum(),
-            data: [INPUT, OUTPUT].into_iter().filter_map(description).collect(),
-        }
-    };
-    let Submodule { slot, module_ident: ident, .. } = submodules[0];
-    ExpectedModule {
-        api: 0,
-        slot,
-        ident,
-        properties: 0,
-        submodules: submodules.iter().map(expected).collect(),
-    }
-}

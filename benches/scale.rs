@@ -1,0 +1,113 @@
+//! How time and memory grow with the number of PROFINET devices and of POWERLINK nodes.
+//!
+//! The gateway and its simulated peers run in virtual time, so a figure is the processor's work
+//! and no waiting. Each size has a process of its own, whose memory is that of both sides.
+
+#[path = "../tests/support/crowds.rs"]
+mod crowds;
+
+use std::cell::Cell;
+use std::process::Command;
+use std::time::{Duration, Instant};
+
+use cyclegate::Value;
+use cyclegate::unstable::sim::World;
+
+const CYCLE: Duration = Duration::from_millis(16);
+const CHILD: &str = "--one-size";
+/// How much more a further peer may cost in the upper half of the range than in the lower.
+const TOLERANCE: f64 = 1.5;
+const COLUMNS: [&str; 4] = ["check, ms", "cycle, µs", "poll loop, µs", "memory, KiB"];
+
+thread_local!(static IN_POLL_LOOP: Cell<Duration> = const { Cell::new(Duration::ZERO) });
+
+fn timed(turn: &mut dyn FnMut()) {
+    let start = Instant::now();
+    turn();
+    IN_POLL_LOOP.set(IN_POLL_LOOP.get() + start.elapsed());
+}
+
+fn resident_kib() -> f64 {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap();
+    let line = status.lines().find_map(|line| line.strip_prefix("RssAnon:")).unwrap();
+    line.trim().trim_end_matches(" kB").parse().unwrap()
+}
+
+/// The least of some runs, as a busy host only ever adds time.
+fn least<const N: usize>(runs: usize, mut run: impl FnMut() -> [Duration; N]) -> [f64; N] {
+    let runs: Vec<_> = (0..runs).map(|_| run()).collect();
+    std::array::from_fn(|at| runs.iter().map(|times| times[at]).min().unwrap().as_secs_f64())
+}
+
+/// Prints the boot's virtual seconds, and then the columns.
+fn measure(protocol: &str, count: usize, runs: usize) {
+    let build = if protocol == "PROFINET" { crowds::devices } else { crowds::nodes };
+    let crowd = build(count, &format!("{CYCLE:?}"));
+    let mut world = World::new(&crowd.toml);
+    // Nothing is kept of the frames, which would count as memory.
+    let run_a_cycle = |world: &mut World| {
+        world.run_for(CYCLE);
+        world.clear_captures();
+    };
+    while !world.gateway.is_ready() {
+        run_a_cycle(&mut world);
+    }
+    let boot = world.now().as_nanos() as f64 / 1e9;
+    world.gateway.write(&crowd.signals[0][0], Value::Integer(42));
+    for _ in 0..4 * count + 20 {
+        run_a_cycle(&mut world);
+    }
+    assert_eq!(world.gateway.value(&crowd.signals[count - 1][1]), Value::Integer(42));
+    let memory = resident_kib();
+
+    world.gateway.around_data_plane = timed;
+    let [cycle, poll_loop] = least(10 * runs, || {
+        let start = Instant::now();
+        (0..5).for_each(|_| run_a_cycle(&mut world));
+        [start.elapsed() / 5, IN_POLL_LOOP.take() / 5]
+    });
+    let [check] = least(runs, || {
+        let start = Instant::now();
+        drop(World::config(&crowd.toml));
+        [start.elapsed()]
+    });
+    println!("{boot} {} {} {} {memory}", check * 1e3, cycle * 1e6, poll_loop * 1e6);
+}
+
+fn in_child(protocol: &str, count: usize, runs: usize) -> Vec<f64> {
+    let mut child = Command::new(std::env::current_exe().unwrap());
+    let output = child.args([CHILD, protocol, &count.to_string(), &runs.to_string()]).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap().split_whitespace().map(|it| it.parse().unwrap()).collect()
+}
+
+fn main() {
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    if let [flag, protocol, count, runs] = &arguments[..]
+        && flag == CHILD
+    {
+        return measure(protocol, count.parse().unwrap(), runs.parse().unwrap());
+    }
+    // `cargo test` runs a benchmark without this flag, only to see that it works.
+    let measuring = arguments.iter().any(|argument| argument == "--bench");
+    let mut are_linear = true;
+    for (protocol, most) in [("PROFINET", 256), ("POWERLINK", 239)] {
+        let (sizes, runs) = if measuring { ([16, 64, 128, 192, most], 30) } else { ([1, 2, 3, 4, 5], 1) };
+        let line = |cells: &[String]| println!("{}", cells.iter().map(|it| format!("{it:>15}")).collect::<String>());
+        line(&[protocol, "boot, s"].into_iter().chain(COLUMNS).map(String::from).collect::<Vec<_>>());
+        let rows = sizes.map(|count| {
+            let row = in_child(protocol, count, runs);
+            line(&[count.to_string()].into_iter().chain(row.iter().map(|it| format!("{it:.1}"))).collect::<Vec<_>>());
+            row
+        });
+        for (column, name) in (1..).zip(COLUMNS) {
+            let slope = |from: usize, to: usize| {
+                (rows[to][column] - rows[from][column]) / (sizes[to] - sizes[from]) as f64
+            };
+            let (lower, upper) = (slope(0, 2), slope(2, 4));
+            println!("  {name}, for each further peer: {lower:.3} up to {}, {upper:.3} above", sizes[2]);
+            are_linear &= upper <= TOLERANCE * lower;
+        }
+    }
+    assert!(are_linear || !measuring, "a cost grows faster than the number of peers");
+}
