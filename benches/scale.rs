@@ -76,9 +76,14 @@ fn measure(protocol: &str, count: usize, runs: usize) {
 
 fn in_child(protocol: &str, count: usize, runs: usize) -> Vec<f64> {
     let mut child = Command::new(std::env::current_exe().unwrap());
-    let output = child.args([CHILD, protocol, &count.to_string(), &runs.to_string()]).output().unwrap();
+    let output =
+        child.args([CHILD, protocol, &count.to_string(), &runs.to_string()]).output().unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    String::from_utf8(output.stdout).unwrap().split_whitespace().map(|it| it.parse().unwrap()).collect()
+    String::from_utf8(output.stdout)
+        .unwrap()
+        .split_whitespace()
+        .map(|it| it.parse().unwrap())
+        .collect()
 }
 
 fn main() {
@@ -92,12 +97,22 @@ fn main() {
     let measuring = arguments.iter().any(|argument| argument == "--bench");
     let mut are_linear = true;
     for (protocol, most) in [("PROFINET", 256), ("POWERLINK", 239)] {
-        let (sizes, runs) = if measuring { ([16, 64, 128, 192, most], 30) } else { ([1, 2, 3, 4, 5], 1) };
-        let line = |cells: &[String]| println!("{}", cells.iter().map(|it| format!("{it:>15}")).collect::<String>());
-        line(&[protocol, "boot, s"].into_iter().chain(COLUMNS).map(String::from).collect::<Vec<_>>());
+        let (sizes, runs) =
+            if measuring { ([16, 64, 128, 192, most], 30) } else { ([1, 2, 3, 4, 5], 1) };
+        let line = |cells: &[String]| {
+            println!("{}", cells.iter().map(|it| format!("{it:>15}")).collect::<String>())
+        };
+        line(
+            &[protocol, "boot, s"].into_iter().chain(COLUMNS).map(String::from).collect::<Vec<_>>(),
+        );
         let rows = sizes.map(|count| {
             let row = in_child(protocol, count, runs);
-            line(&[count.to_string()].into_iter().chain(row.iter().map(|it| format!("{it:.1}"))).collect::<Vec<_>>());
+            line(
+                &[count.to_string()]
+                    .into_iter()
+                    .chain(row.iter().map(|it| format!("{it:.1}")))
+                    .collect::<Vec<_>>(),
+            );
             row
         });
         for (column, name) in (1..).zip(COLUMNS) {
@@ -105,7 +120,10 @@ fn main() {
                 (rows[to][column] - rows[from][column]) / (sizes[to] - sizes[from]) as f64
             };
             let (lower, upper) = (slope(0, 2), slope(2, 4));
-            println!("  {name}, for each further peer: {lower:.3} up to {}, {upper:.3} above", sizes[2]);
+            println!(
+                "  {name}, for each further peer: {lower:.3} up to {}, {upper:.3} above",
+                sizes[2]
+            );
             are_linear &= upper <= TOLERANCE * lower;
         }
     }

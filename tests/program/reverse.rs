@@ -38,11 +38,13 @@ fn demo() {
     assert_eq!(report.lines().filter(|line| line.starts_with("    ok")).count(), 6);
     let io = &scratch.path().join("io.pcapng");
     expect(io, "_ws.malformed || _ws.expert.severity >= error", &["frame.number"], &[]);
-    let set = ["pn_dcp.suboption_ip_ip", "pn_dcp.suboption_ip_subnetmask", "pn_dcp.block_qualifier"];
+    let set =
+        ["pn_dcp.suboption_ip_ip", "pn_dcp.suboption_ip_subnetmask", "pn_dcp.block_qualifier"];
     let addresses = ["192.168.0.10 255.255.255.0 0", "192.168.0.11 255.255.255.0 0"];
     expect(io, "pn_dcp.service_id == 4 && pn_dcp.service_type == 0", &set, &addresses);
     let terms = ["ip.dst", "pn_io.frame_id", "pn_io.reduction_ratio", "pn_io.data_hold_factor"];
-    let connects = ["192.168.0.10 0x8000,0xffff 4,4 125,125", "192.168.0.11 0x8001,0xffff 4,4 125,125"];
+    let connects =
+        ["192.168.0.10 0x8000,0xffff 4,4 125,125", "192.168.0.11 0x8001,0xffff 4,4 125,125"];
     expect(io, "pn_io.opnum == 0 && dcerpc.pkt_type == 0", &terms, &connects);
     let records = ["2 0x0000 0xe00c", "2 0x0001 0x0064", "3 0x0001 0x0064"];
     let fields = ["pn_io.opnum", "pn_io.slot_nr", "pn_io.index"];
@@ -67,9 +69,11 @@ fn start_pnio() -> IoDevice {
     ethernet.attach_filter(&pnio::eth::bpf::acyclic_filter()).unwrap();
     let rpc = UdpRpcTransport::bind(SocketAddr::from(([192, 168, 0, 50], PNIO_UDP_PORT))).unwrap();
     let mac = MacAddr([2, 0, 0, 0, 0, 0x50]);
-    let cyclic = RtOptions { iface: "io".into(), cpu_pin: None, rt_priority: None, lock_memory: false };
+    let cyclic =
+        RtOptions { iface: "io".into(), cpu_pin: None, rt_priority: None, lock_memory: false };
     let (config, spawn) = (config.build().unwrap(), pnio::rt::RtRunner::spawn);
-    IoDevice::start_with(config, mac, [192, 168, 0, 50], Some(cyclic), ethernet, rpc, spawn).unwrap()
+    IoDevice::start_with(config, mac, [192, 168, 0, 50], Some(cyclic), ethernet, rpc, spawn)
+        .unwrap()
 }
 
 const SCALE: &str = "version = 1
@@ -102,9 +106,11 @@ fn operate(rig: &Rig, arguments: &[&str]) -> String {
 
 #[track_caller]
 fn expect_detail(rig: &Rig, key: &str, words: &str) {
-    eventually(&format!("{key} has `{words}`"), || match rig.network("io")["details"][key].as_str() {
-        Some(detail) => !words.is_empty() && detail.contains(words),
-        None => words.is_empty(),
+    eventually(&format!("{key} has `{words}`"), || {
+        match rig.network("io")["details"][key].as_str() {
+            Some(detail) => !words.is_empty() && detail.contains(words),
+            None => words.is_empty(),
+        }
     });
 }
 
@@ -115,7 +121,8 @@ fn pnio_device(rig: &Rig) {
     let mut gateway = rig.start_gateway_of(&config, "xdp", SLEEP);
     let round_trip = |count: i32, weight: f32, tare: i16| {
         eventually("the device's inputs come back as its outputs", || {
-            let written = device.write_dint(Slot(1), 0, count).and(device.write_real(Slot(3), 0, weight));
+            let written =
+                device.write_dint(Slot(1), 0, count).and(device.write_real(Slot(3), 0, weight));
             let read = (device.read_dint(Slot(2), 0), device.read_int(Slot(3), 0));
             written.is_ok() && read == (Ok(count), Ok(tare))
         });
@@ -155,7 +162,8 @@ fn start_p_net(rig: &Rig) -> Process {
 }
 
 fn start_managing_node() -> Process {
-    let script = r#"mount -t tmpfs none /dev/shm && cd /dev/shm && exec stdbuf -o0 "$0" -d plc -c "$1""#;
+    let script =
+        r#"mount -t tmpfs none /dev/shm && cd /dev/shm && exec stdbuf -o0 "$0" -d plc -c "$1""#;
     let files = ["demo_mn_console", "mnobd.cdc"].map(|name| folder(PEERS).unwrap().join(name));
     Process::start(command("unshare", &["--mount", "sh", "-c", script]).args(files))
 }
@@ -180,7 +188,9 @@ fn example(rig: &Rig) {
 
     operate(rig, &["write", "io.rt-labs-dev.1.123", "16909060", "--type", "u32"]);
     assert!(operate(rig, &["read", "io.rt-labs-dev.1.123"]).contains("[1, 2, 3, 4]"));
-    let refused = finish(cyclegate(&["read", "io.rt-labs-dev.1.99"]).args(["--state-dir", &rig.path("state")]));
+    let refused = finish(
+        cyclegate(&["read", "io.rt-labs-dev.1.99"]).args(["--state-dir", &rig.path("state")]),
+    );
     assert!(refused.stderr.contains("PNIO status 0xDE80"), "{}", refused.stderr);
 
     // Each press of its second button plays the next event.

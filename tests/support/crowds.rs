@@ -11,15 +11,19 @@ pub struct Crowd {
 /// The first peer's output has no route.
 fn chain(network: &str, count: usize, peer: impl Fn(usize) -> (String, [String; 2])) -> Crowd {
     let (peers, signals): (String, Vec<_>) = (1..=count).map(peer).unzip();
-    let route = |pair: &[[String; 2]]| format!("[[routes]]\nfrom = '{}'\nto = '{}'\n", pair[0][1], pair[1][0]);
+    let route = |pair: &[[String; 2]]| {
+        format!("[[routes]]\nfrom = '{}'\nto = '{}'\n", pair[0][1], pair[1][0])
+    };
     let routes: String = signals.windows(2).map(route).collect();
-    let toml = format!("version = 1\n[networks.io]\ninterface = 'eth2'\n{network}\n{peers}{routes}");
+    let toml =
+        format!("version = 1\n[networks.io]\ninterface = 'eth2'\n{network}\n{peers}{routes}");
     Crowd { toml, signals }
 }
 
 pub fn devices(count: usize, cycle: &str) -> Crowd {
-    let network =
-        format!("protocol = 'profinet'\nrole = 'controller'\naddress = '10.0.9.1/16'\ncycle = '{cycle}'");
+    let network = format!(
+        "protocol = 'profinet'\nrole = 'controller'\naddress = '10.0.9.1/16'\ncycle = '{cycle}'"
+    );
     chain(&network, count, |n| {
         let keys = format!(
             "[networks.io.devices.d{n}]\naddress = '10.0.{}.{}'\nvendor_id = 1\ndevice_id = 2\n\

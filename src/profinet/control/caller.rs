@@ -11,16 +11,29 @@ use crate::profinet::wire::record_outcome::failure_of;
 use crate::profinet::wire::rpc::{Header, PacketType, operation};
 use crate::profinet::wire::uuid::Uuid;
 use crate::role::ControlContext;
-use crate::service::{Cause, MAX_TRANSFER, Operation, Outcome, ParameterType, Request, Ticket};
+use crate::service::{
+    Cause, Failure, MAX_TRANSFER, Operation, Outcome, ParameterType, Request, Ticket,
+};
 use crate::time::Instant;
 
 /// The most octets that a read may bring.
 #[derive(Clone, Copy)]
 pub enum Room {
     Exactly(usize),
-    /// Small devices refuse a call that offers more room than they have. But a record that fills
-    /// this may have been cut short, and is read again.
+    /// Small devices refuse a call that offers more room than they have. So a record is read
+    /// again with more only if it fills this, or is refused for its length.
     AtFirst(usize),
+}
+
+impl Room {
+    fn widened(self, outcome: &Outcome) -> Option<Self> {
+        let Self::AtFirst(most @ ..MAX_TRANSFER) = self else { return None };
+        let is_short = match outcome {
+            Ok(data) => data.len() == most,
+            Err(failure) => failure.cause == Cause::WrongLength,
+        };
+        is_short.then_some(Self::AtFirst((most * 4).min(MAX_TRANSFER)))
+    }
 }
 
 #[derive(Default)]
@@ -73,6 +86,7 @@ impl Caller {
         if self.relation.is_none() {
             return cx.answer(ticket, Err(Cause::Unreachable.into()));
         }
+        let room = if operation == Operation::Read { room } else { Room::Exactly(0) };
         self.waiting.push_back((ticket, header, operation, room));
     }
 
@@ -99,15 +113,18 @@ impl Caller {
             return Err(DropReason::Unexpected);
         };
         match client.on_packet(header, body, endpoint, cx)? {
-            Some(Ok(blocks)) => match (asked.data_in_response(&blocks), room) {
-                (Some(data), Room::AtFirst(most)) if data.len() == most && most < MAX_TRANSFER => {
-                    let room = Room::AtFirst((most * 4).min(MAX_TRANSFER));
-                    self.waiting.push_front((ticket, asked, Operation::Read, room));
-                    self.calling = None;
+            Some(outcome) => {
+                let outcome = outcome.map_err(failure_in).and_then(|blocks| {
+                    Ok(asked.data_in_response(&blocks).ok_or(Cause::Other)?.to_vec())
+                });
+                match room.widened(&outcome) {
+                    Some(room) => {
+                        self.waiting.push_front((ticket, asked, Operation::Read, room));
+                        self.calling = None;
+                    }
+                    None => self.finish(outcome, cx),
                 }
-                (data, _) => self.finish(data.map(<[u8]>::to_vec).ok_or(Cause::Other.into()), cx),
-            },
-            Some(Err(failure)) => self.fail(failure, cx),
+            }
             None if matches!(header.kind, PacketType::Fack | PacketType::Response) => {
                 cx.progress(ticket, client.octets_received().saturating_sub(2 * HEADER_LEN));
             }
@@ -134,19 +151,9 @@ impl Caller {
             client.call_with_room(operation, &blocks, room, endpoint, cx);
         }
         client.poll(endpoint, cx).unwrap_or_else(|failure| {
-            self.fail(failure, cx);
+            self.finish(Err(failure_in(failure)), cx);
             Instant::NEVER
         })
-    }
-
-    fn fail(&mut self, failure: CallFailure, cx: &mut ControlContext<'_>) {
-        let failure = match failure {
-            CallFailure::Refused(status) => failure_of(status),
-            CallFailure::Unanswered => Cause::Timeout.into(),
-            CallFailure::Rejected => Cause::Unsupported.into(),
-            CallFailure::Garbled => Cause::Other.into(),
-        };
-        self.finish(Err(failure), cx);
     }
 
     fn finish(&mut self, outcome: Outcome, cx: &mut ControlContext<'_>) {
@@ -154,5 +161,14 @@ impl Caller {
             self.cancel(ticket);
             cx.answer(ticket, outcome);
         }
+    }
+}
+
+fn failure_in(failure: CallFailure) -> Failure {
+    match failure {
+        CallFailure::Refused(status) => failure_of(status),
+        CallFailure::Unanswered => Cause::Timeout.into(),
+        CallFailure::Rejected => Cause::Unsupported.into(),
+        CallFailure::Garbled => Cause::Other.into(),
     }
 }

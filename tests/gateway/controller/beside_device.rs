@@ -49,7 +49,9 @@ fn it_runs_a_device_from_its_exported_description_and_reads_its_identification()
     assert!(identification[8..].starts_with(b"cyclegate"));
 
     world.peers.shut_down();
-    until(&mut world, 5, |world| last_error(world, 0).contains("aborted the connection, because it was shut down"));
+    until(&mut world, 5, |world| {
+        last_error(world, 0).contains("aborted the connection, because it was shut down")
+    });
 }
 
 #[test]
@@ -64,7 +66,12 @@ fn another_identity_or_module_is_named_with_what_was_expected() {
     until(&mut world, 2000, |world| device(world, 0).connected);
     world.run_for(ms(50));
     let words = last_error(&world, 0);
-    assert!(words.starts_with("the device \"press\" differs from its configuration: slot 1 has module 0x"), "{words}");
+    assert!(
+        words.starts_with(
+            "the device \"press\" differs from its configuration: slot 1 has module 0x"
+        ),
+        "{words}"
+    );
     assert!(words.contains(", but module 0x") && words.contains("slot 2 has module"), "{words}");
     assert!(!world.gateway.is_good("io.press.2.sensors") && !world.gateway.is_ready());
 }
@@ -74,7 +81,8 @@ fn two_devices_of_one_name_are_reported_and_left_alone() {
     let mut world = meeting("names", &gateway(PRESS, "u16"));
     let twin = add(&mut world, &gateway(PRESS, "u16"));
     world.run_for(ms(3000));
-    let words = "the stations at 02:00:00:00:02:01 and 02:00:00:00:03:01 both have the name \"press\"";
+    let words =
+        "the stations at 02:00:00:00:02:01 and 02:00:00:00:03:01 both have the name \"press\"";
     assert!(last_error(&world, 0).starts_with(words) && interferences(&world) == 0);
     assert_eq!(world.gateway.value("io.press.state"), Integer(0));
     world.station(twin).shut_down();
@@ -84,7 +92,8 @@ fn two_devices_of_one_name_are_reported_and_left_alone() {
 #[test]
 fn an_address_that_another_station_has_is_not_assigned() {
     let mut world = meeting("addresses", &gateway(PRESS, "u16"));
-    let squatter = add(&mut world, &gateway("station_name = 'other'\naddress = '192.168.0.10/24'", "u16"));
+    let squatter =
+        add(&mut world, &gateway("station_name = 'other'\naddress = '192.168.0.10/24'", "u16"));
     world.run_for(ms(3000));
     let words = "the station at 02:00:00:00:03:01 has the address 192.168.0.10, which is meant for";
     assert!(last_error(&world, 0).starts_with(words) && interferences(&world) == 0);
@@ -97,10 +106,15 @@ fn an_address_that_another_station_has_is_not_assigned() {
 fn a_second_controller_reports_the_first_and_does_not_take_its_address_or_its_device() {
     let mut world = ready(starting(VALVES));
     let same = add(&mut world, &network(VALVES));
-    let other = add(&mut world, &network(&format!("station_name = 'b'\n{VALVES}")).replace("0.1/", "0.2/"));
+    let other =
+        add(&mut world, &network(&format!("station_name = 'b'\n{VALVES}")).replace("0.1/", "0.2/"));
     world.run_for(ms(3000));
     let conflict = world.station(same).status("io").details["conflict"].clone();
-    assert!(conflict.starts_with("the station at 02:00:00:00:01:01 has the controller's address 192.168.0.1"));
+    assert!(
+        conflict.starts_with(
+            "the station at 02:00:00:00:01:01 has the controller's address 192.168.0.1"
+        )
+    );
     assert!(conflict.contains("has the controller's name \"cyclegate\""));
     assert!(!world.capture("io").iter().any(|it| it.from == same && rpc(it).is_some()));
     let refused = world.station(other).status("io").peers[0].last_error.clone().unwrap();

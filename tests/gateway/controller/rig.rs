@@ -112,7 +112,8 @@ pub fn refuse(reply: &mut Captured, status: u32) {
 /// The blocks of the gateway's calls of one operation.
 pub fn calls(world: &World, operation: u16) -> Vec<Vec<u8>> {
     let sent = world.capture("io").iter().filter(|frame| frame.from == Side::Gateway);
-    let is_call = |(it, _): &(Header, _)| (it.kind, it.operation) == (PacketType::Request, operation);
+    let is_call =
+        |(it, _): &(Header, _)| (it.kind, it.operation) == (PacketType::Request, operation);
     sent.filter_map(rpc).filter(is_call).map(|(_, blocks)| blocks).collect()
 }
 

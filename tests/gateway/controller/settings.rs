@@ -62,7 +62,10 @@ fn each_mistake_against_a_description_has_its_cause_and_fix() {
         ("slots.1.inputs = []", "unknown key `inputs`"),
         ("slots.4.subslots.1.submodule = 'lamp'", "plug it into subslot 2..3"),
         ("access_point = 'tail'", "offers no access point `tail`"),
-        (&route("io.scale.Stable", "io.scale.Lamps[0]", ""), "write `scale.1.Stable` or `scale.2.Stable`"),
+        (
+            &route("io.scale.Stable", "io.scale.Lamps[0]", ""),
+            "write `scale.1.Stable` or `scale.2.Stable`",
+        ),
         (&route("io.scale.1.Stabel", "io.scale.Lamps[0]", ""), "did you mean `Stable`?"),
         (&route("io.scael.1.Stable", "io.scale.Lamps[0]", ""), "did you mean `scale`?"),
     ];

@@ -30,7 +30,10 @@ fn a_described_device_gets_its_terms_and_its_records_with_the_users_values() {
     let modules: Vec<_> = request.modules.iter().map(|it| (it.slot, it.ident, it.api)).collect();
     assert_eq!(modules, [(0, 1, 0), (1, 0x20, 0), (2, 0x20, 0), (4, 0x30, 19969)]);
     for iocr in &request.iocrs {
-        assert_eq!((iocr.send_clock_factor, iocr.reduction_ratio, iocr.data_hold_factor), (32, 4, 25));
+        assert_eq!(
+            (iocr.send_clock_factor, iocr.reduction_ratio, iocr.data_hold_factor),
+            (32, 4, 25)
+        );
         assert_eq!(iocr.apis.iter().map(|it| it.api).collect::<Vec<_>>(), [0, 19969]);
     }
     let (header, _) = world.capture("io").iter().find_map(rpc).unwrap();
@@ -86,7 +89,9 @@ fn an_older_device_is_offered_the_legacy_start_up_and_then_class_1() {
         }
         Fate::Arrive
     });
-    let terms = |it: &ConnectRequest| (it.ar.properties >> 30, it.iocrs[0].class_code(), it.iocrs[0].frame_id);
+    let terms = |it: &ConnectRequest| {
+        (it.ar.properties >> 30, it.iocrs[0].class_code(), it.iocrs[0].frame_id)
+    };
     let offered: Vec<_> = connects(&ready(world)).iter().map(terms).collect();
     assert_eq!(offered, [(1, 2, 0x8000), (0, 2, 0x8000), (0, 1, 0xC000)]);
 }
@@ -113,25 +118,36 @@ fn a_refusal_names_the_device_the_call_and_what_to_do() {
 
 #[test]
 fn a_connect_and_a_record_cross_in_fragments_and_each_lost_packet_is_repeated() {
-    let slots = (2..40).map(|slot| format!("slots.{slot} = {{ module = 1, outputs = [{{ type = 'u8' }}] }}\n"));
+    let slots = (2..40)
+        .map(|slot| format!("slots.{slot} = {{ module = 1, outputs = [{{ type = 'u8' }}] }}\n"));
     let record: Vec<u8> = (0..5000).map(|n| n as u8).collect();
-    let keys = format!("{VALVES}{}slots.40 = {{ module = 1, records.1 = {record:?} }}", slots.collect::<String>());
+    let keys = format!(
+        "{VALVES}{}slots.40 = {{ module = 1, records.1 = {record:?} }}",
+        slots.collect::<String>()
+    );
     let (mut world, mut count) = (starting(&keys), 0);
     world.set_filter("io", move |frame| {
         count += u32::from(frame.bytes[12..14] == [8, 0]);
-        if frame.bytes[12..14] == [8, 0] && [2, 7].contains(&count) { Fate::Vanish } else { Fate::Arrive }
+        if frame.bytes[12..14] == [8, 0] && [2, 7].contains(&count) {
+            Fate::Vanish
+        } else {
+            Fate::Arrive
+        }
     });
     let mut world = ready(world);
     assert_eq!(device(&world, 0).last_error, None);
-    // It fills the room that the first read offers.
+    // It is longer than the room that the first read offers.
     assert_eq!(ask(&mut world, "valves.40.1", Operation::Read), Ok(record));
 }
 
 #[test]
 fn a_device_that_is_slow_to_get_ready_is_kept_waiting_for() {
     let mut world = starting(&format!("cycle = '128ms'\n{VALVES}"));
-    let is_ready_call = |it: &Captured| rpc(it).is_some_and(|(_, blocks)| blocks.starts_with(&[1, 0x12]));
-    world.set_filter("io", move |it| if is_ready_call(it) { Fate::ArriveLate(ms(6000)) } else { Fate::Arrive });
+    let is_ready_call =
+        |it: &Captured| rpc(it).is_some_and(|(_, blocks)| blocks.starts_with(&[1, 0x12]));
+    world.set_filter("io", move |it| {
+        if is_ready_call(it) { Fate::ArriveLate(ms(6000)) } else { Fate::Arrive }
+    });
     let world = ready(world);
     assert_eq!(calls(&world, READ)[0][34..36], [0xFB, 0xFF]);
     assert_eq!(device(&world, 0).last_error, None);
@@ -141,11 +157,13 @@ fn a_device_that_is_slow_to_get_ready_is_kept_waiting_for() {
 fn a_plcs_sdo_becomes_a_record_and_a_refusal_its_abort_code() {
     let plc = "[networks.plc]\nprotocol = 'powerlink'\nrole = 'controlled-node'\ninterface = 'eth1'\nid = 1\n\
                [[requests]]\nfrom = 'plc.limit'\nto = 'io.scale.4/3.0x123'\ntype = 'u32'\nwritable = true\n";
-    let mut world = starting(&(VALVES.to_owned() + SCALE + plc + &route("io.scale.online", "plc.ok", "")));
+    let mut world =
+        starting(&(VALVES.to_owned() + SCALE + plc + &route("io.scale.online", "plc.ok", "")));
     world.run_until_ready();
     let write = |world: &mut World| {
         let limit = world.gateway.config.parameter("plc.limit").unwrap();
-        let answer = world.peers.request("plc", limit.request(0, Some(&Integer(0x0102_0304))).unwrap());
+        let answer =
+            world.peers.request("plc", limit.request(0, Some(&Integer(0x0102_0304))).unwrap());
         world.run_for(ms(300));
         answer.try_recv().unwrap().map_err(|failure| failure.cause)
     };
@@ -175,7 +193,10 @@ fn all_256_devices_boot_exchange_data_ride_out_a_stall_and_are_released() {
     world.stall(Side::Gateway, ms(31));
     world.run_for(ms(150));
     for (number, [_, input]) in (1..).zip(&crowd.signals) {
-        assert_eq!((world.gateway.value(input), world.gateway.is_good(input)), (Integer(number), true));
+        assert_eq!(
+            (world.gateway.value(input), world.gateway.is_good(input)),
+            (Integer(number), true)
+        );
     }
     assert!(world.gateway.status("io").peers.iter().all(|it| it.last_error.is_none()));
     assert_eq!(world.gateway.stats("io").drops, Default::default());

@@ -78,10 +78,10 @@ impl Diagnoses {
         let subject = finding.subject;
         match finding.change {
             Change::Appears if self.0.len() < MAX_DIAGNOSES => {
-                drop(self.0.insert(subject, finding))
+                self.0.insert(subject, finding);
             }
             Change::Appears => {}
-            Change::Disappears => drop(self.0.remove(&subject)),
+            Change::Disappears => _ = self.0.remove(&subject),
             Change::AllDisappear => self.0.retain(|known, _| general(known) != general(&subject)),
         }
     }
