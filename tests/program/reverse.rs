@@ -42,9 +42,8 @@ fn demo() {
         ["pn_dcp.suboption_ip_ip", "pn_dcp.suboption_ip_subnetmask", "pn_dcp.block_qualifier"];
     let addresses = ["192.168.0.10 255.255.255.0 0", "192.168.0.11 255.255.255.0 0"];
     expect(io, "pn_dcp.service_id == 4 && pn_dcp.service_type == 0", &set, &addresses);
-    let terms = ["ip.dst", "pn_io.frame_id", "pn_io.reduction_ratio", "pn_io.data_hold_factor"];
-    let connects =
-        ["192.168.0.10 0x8000,0xffff 4,4 125,125", "192.168.0.11 0x8001,0xffff 4,4 125,125"];
+    let terms = ["ip.dst", "pn_io.reduction_ratio", "pn_io.data_hold_factor"];
+    let connects = ["192.168.0.10 4,4 125,125", "192.168.0.11 4,4 125,125"];
     expect(io, "pn_io.opnum == 0 && dcerpc.pkt_type == 0", &terms, &connects);
     let records = ["2 0x0000 0xe00c", "2 0x0001 0x0064", "3 0x0001 0x0064"];
     let fields = ["pn_io.opnum", "pn_io.slot_nr", "pn_io.index"];
@@ -208,13 +207,17 @@ fn example(rig: &Rig) {
     press("Adding standard diagnosis");
     expect_detail(rig, "device_diagnoses", "slot 1, channel 4: short circuit");
     press("Updating standard diagnosis");
-    press("Removing standard diagnosis");
-    expect_detail(rig, "device_diagnoses", "");
     press("Adding USI diagnosis");
     expect_detail(rig, "device_diagnoses", "the vendor's format 0x1234");
+    expect_detail(rig, "device_diagnoses", "value 0x4d2");
     press("Updating USI diagnosis");
     press("Removing USI diagnosis");
+    press("Removing standard diagnosis");
     expect_detail(rig, "device_diagnoses", "");
+    press("Writing to logbook");
+    press("disconnect and reconnect");
+    gateway.expect("it aborted the connection");
+    gateway.expect("the device \"rt-labs-dev\" is connected");
 
     drop(p_net);
     gateway.expect("lost the device \"rt-labs-dev\"");

@@ -22,6 +22,8 @@ fn send(
     let item: Vec<u8> = item.iter().flat_map(|word| word.to_be_bytes()).collect();
     world.clear_captures();
     world.set_filter("io", move |frame| {
+        // Like some real ones, it has no diagnosis records.
+        is_reply(frame, READ).then(|| refuse(frame, 0xDE80_B000));
         if frame.from == Side::Peers
             && frame_id(frame) == Some(LOW_ALARM)
             && frame.bytes[24] == 0x11
@@ -82,6 +84,9 @@ fn diagnoses_of_every_format_come_and_go_in_the_descriptions_words() {
         &[line_break, cell],
         &["0x1000", "0x2330"],
     );
+    // An earlier value disappears.
+    let both = ["0x1000", "0x2330"];
+    shows(1, 0x28, &[0x8002, 4, 0x1000, 0x100, 2, 0, 6], &[line_break, cell], &both);
     shows(1, 0x28, &[0x8000, 3, 0x1000, 6], &[cell], &["0x1000"]);
     shows(1, 0x38, &[0x1234, 0xABCD], &[cell, vendors], &["0x1000"]);
     // All of an error type disappear, whatever the extended ones.

@@ -39,6 +39,13 @@ fn a_lost_device_spoils_only_its_own_signals_within_its_watchdog_time_and_return
 }
 
 #[test]
+fn a_device_is_online_only_from_its_first_good_data() {
+    let mut world = starting(&format!("cycle = '128ms'\n{VALVES}"));
+    world.run_until(ms(2000), |it| it.gateway.value("io.valves.online") == Bool(true)).unwrap();
+    assert!(world.gateway.is_good("io.valves.1.sensors"));
+}
+
+#[test]
 fn an_optional_device_is_missed_only_once_it_has_run() {
     let mut world = starting(&format!("{VALVES}optional = true\n{SCALE}"));
     world.peers.disturb("io", PowerOff { peer: 0 });
@@ -107,7 +114,7 @@ fn damaged_frames_end_no_connection_and_stop_no_start_up() {
                 assert_eq!(world.gateway.is_good("io.valves.1.sensors"), is_running);
             }
         }
-        world = ready(world);
+        until(&mut world, 2000, |world| world.gateway.value("io.online") == Bool(true));
     }
     assert_eq!(device(&world, 0).losses, 0);
 }

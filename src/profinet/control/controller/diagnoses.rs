@@ -57,7 +57,16 @@ impl Diagnoses {
         {
             self.0.retain(|subject, known| subject.place != place || !known.is_fault);
         }
-        findings.iter().for_each(|finding| self.note(*finding));
+        for finding in &findings {
+            // A device changes a value by letting the new appear, and then the old disappear.
+            let is_superseded = finding.change == Change::Disappears
+                && !is_end
+                && alarm.specifier & HAS_FAULT != 0
+                && self.0.get(&finding.subject).is_some_and(|known| known.value != finding.value);
+            if !is_superseded {
+                self.note(*finding);
+            }
+        }
         findings
     }
 

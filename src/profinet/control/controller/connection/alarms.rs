@@ -41,9 +41,7 @@ impl Connection {
         Ok(match channel.on_frame(source, priority, pdu, cx)? {
             Some(AlarmEvent::Notified(alarm, ..)) => {
                 let notification = Notification::parse(pdu).ok_or(DropReason::Malformed)?;
-                let particulars = self.take_alarm(alarm, &notification, device, cx.now);
-                let particulars = particulars.map(|words| format!(": {words}")).unwrap_or_default();
-                News::Alarm(format!("{}{particulars}", words::alarm(&alarm)))
+                News::Alarm(self.take_alarm(alarm, &notification, device, cx.now))
             }
             Some(AlarmEvent::Aborted(status)) => {
                 self.alarms = None;
@@ -57,14 +55,14 @@ impl Connection {
         })
     }
 
-    /// Gives its particulars in words, if it has any.
+    /// Gives it in words.
     fn take_alarm(
         &mut self,
         alarm: Alarm,
         notification: &Notification<'_>,
         device: &Project,
         now: Instant,
-    ) -> Option<String> {
+    ) -> String {
         let place = Place { slot: alarm.slot, subslot: alarm.subslot };
         match alarm.kind {
             alarm_type::PULL if place.subslot != 0 => {
@@ -93,16 +91,23 @@ impl Connection {
             }
             kind if alarm_type::tells_of_diagnosis(kind) => {
                 self.is_reading_overtaken = true;
-                let first = *self.diagnoses.note_alarm(alarm, notification).first()?;
-                let is_gone = first.change != Change::Appears && kind != alarm_type::DISAPPEARS;
-                return Some(first.in_words(device) + if is_gone { ", which is gone" } else { "" });
+                if let Some(first) = self.diagnoses.note_alarm(alarm, notification).first() {
+                    if first.change == Change::Appears {
+                        return format!("reports a diagnosis in {}", first.in_words(device));
+                    }
+                    // Devices differ in how they say what remains.
+                    self.read_diagnoses(device);
+                    return format!("withdraws a diagnosis in {}", first.in_words(device));
+                }
             }
             _ => {}
         }
-        let (structure, data) = notification.item?;
-        let more = if data.len() > SHOWN_LEN { " ..." } else { "" };
-        let shown = hexadecimal(&data[..data.len().min(SHOWN_LEN)]);
-        Some(format!("format {structure:#06x}, data {shown}{more}"))
+        let item = notification.item.map(|(structure, data)| {
+            let more = if data.len() > SHOWN_LEN { " ..." } else { "" };
+            let shown = hexadecimal(&data[..data.len().min(SHOWN_LEN)]);
+            format!(": format {structure:#06x}, data {shown}{more}")
+        });
+        words::alarm(&alarm) + &item.unwrap_or_default()
     }
 
     /// Ends the exchange with a submodule, or with all of a module, and what was under way for it.
