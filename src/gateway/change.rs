@@ -15,6 +15,7 @@ use crate::dataplane::Request;
 use crate::net::MacAddress;
 use crate::ops::{Force, NetworkSnapshot, NewPorts};
 use crate::port::OpenPort;
+use crate::port::phy::Phy;
 use crate::role::{Role, Seat, Station};
 use crate::signal::Value;
 use crate::time::SystemClock;
@@ -132,7 +133,10 @@ impl Gateway {
         let mut opened = links.ports.into_iter();
         let recruit = |(seat, network): (Seat<()>, &Network)| {
             let start = |plug: Plug, ports| {
-                self.start_role(network, plug.mac).map(|role| Recruit { role, plug, ports })
+                self.start_role(network, plug.mac).map(|mut role| {
+                    role.control.take_phys(&mut Phy::of(&network.interfaces, plug.mac.0));
+                    Recruit { role, plug, ports }
+                })
             };
             Ok(match seat {
                 Seat::Stay(old) => Seat::Stay(old),
