@@ -1,10 +1,8 @@
 //! A POWERLINK PLC's outputs come back through two PROFINET devices; it writes a record of one,
 //! learns of its faults, and then the other fails and returns.
 
-use std::time::Instant;
-
 use super::three_networks::{ask, expect_diagnosis};
-use super::{DemoRun, Failure, good, wait_for};
+use super::{DemoRun, Failure, good, rounds, wait_for};
 use crate::role::Disturbance;
 use crate::service::FaultClass;
 use crate::signal::Value;
@@ -22,12 +20,7 @@ pub fn script(run: &mut DemoRun<'_>) -> Result<(), Failure> {
         Ok("the PLC has booted the gateway, which has found and connected both devices".into())
     })?;
     run.step("values", |run| {
-        let (end, mut rounds) = (Instant::now() + run.duration, 0_i32);
-        while rounds == 0 || Instant::now() < end {
-            rounds += 1;
-            // Every octet differs, so that a wrong byte order would show at the drive.
-            exchange(run, rounds as u8, rounds.wrapping_mul(0x0102_0305))?;
-        }
+        let rounds = rounds::play(run, exchange)?;
         Ok(format!("{rounds} sets of outputs reached the devices and came back as inputs"))
     })?;
     run.step("parameter", |run| {
