@@ -8,6 +8,11 @@ use cyclegate::unstable::sim::{LINK_DELAY, Side, World};
 use super::rig::*;
 use crate::configs::route;
 
+/// Its input does not wait for its output, as they differ in type.
+fn unlooped(cycle: &str) -> String {
+    format!("cycle = '{cycle}'\n{}", VALVES.replacen("u16", "u8", 1))
+}
+
 #[test]
 fn a_lost_device_spoils_only_its_own_signals_within_its_watchdog_time_and_returns() {
     let route = route("io.valves.1.sensors[0]", "io.scale.Lamps[1]", "on_fault = true");
@@ -40,7 +45,7 @@ fn a_lost_device_spoils_only_its_own_signals_within_its_watchdog_time_and_return
 
 #[test]
 fn a_device_is_online_only_from_its_first_good_data() {
-    let mut world = starting(&format!("cycle = '128ms'\n{VALVES}"));
+    let mut world = starting(&unlooped("128ms"));
     world.run_until(ms(2000), |it| it.gateway.value("io.valves.online") == Bool(true)).unwrap();
     assert!(world.gateway.is_good("io.valves.1.sensors"));
 }
@@ -92,7 +97,7 @@ fn stopping_marks_the_outputs_bad_before_it_releases_the_device() {
 
 #[test]
 fn damaged_frames_end_no_connection_and_stop_no_start_up() {
-    let mut world = ready(World::new(&network(&format!("cycle = '64ms'\n{VALVES}"))));
+    let mut world = ready(World::new(&network(&unlooped("64ms"))));
     for disturbance in [RaiseError { peer: 0, code: 0x2310 }, ClearError { peer: 0, code: 0x2310 }]
     {
         world.peers.disturb("io", disturbance);
