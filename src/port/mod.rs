@@ -3,14 +3,18 @@
 
 mod af_xdp;
 mod capability;
+#[cfg(feature = "dpdk")]
+mod dpdk;
 mod error;
 pub mod idle;
 mod interface;
 pub mod lab;
+mod locking;
 pub mod memory;
 mod monitor;
 mod opener;
 mod packet;
+mod pages;
 pub mod phy;
 mod pool;
 pub mod processor;
@@ -22,8 +26,9 @@ use std::ops::RangeInclusive;
 use std::os::fd::BorrowedFd;
 
 pub use error::PortError;
+pub use locking::{lock_memory, lock_stack};
 pub use monitor::{FilterCount, LinkState, PortMonitor, PortSample};
-pub use opener::{Driver, Duty, OpenPort, PortOpener, buffers_needed};
+pub use opener::{DpdkSetup, Driver, Duty, OpenPort, PortOpener, buffers_needed};
 pub use pool::{CHUNK_SIZE, Frame, FrameCache, FramePool, MAX_FRAME_LEN};
 pub use stamps::{Departure, Stamps};
 

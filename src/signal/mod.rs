@@ -12,7 +12,7 @@ mod run;
 mod value;
 
 pub use data_type::DataType;
-pub use exchange::{Exchange, Images, NetworkSignals, Outgoing, Validity};
+pub use exchange::{Exchange, Images, NetworkSignals, Outgoing, Parcel, Progress, Validity};
 pub use field::{ByteOrder, Field};
 pub use route::{OnFault, Place, Route, Scaling};
 pub use value::Value;

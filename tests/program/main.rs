@@ -6,8 +6,10 @@ mod appliance_monitoring;
 mod commands;
 #[path = "../support/configs.rs"]
 mod configs;
+mod cores;
 mod demo;
 mod doctor;
+mod dpdk;
 mod http;
 mod inspect;
 mod interop;
@@ -46,6 +48,8 @@ fn main() {
         commands::all,
         doctor::all,
         demo::all,
+        dpdk::all,
+        cores::all,
         http::all,
         inspect::all,
         interop::all,
