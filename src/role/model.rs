@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::{ControlRole, CyclicRole};
 use crate::net::MacAddress;
-use crate::service::{Endpoint, Offer, ParameterType};
+use crate::service::{Address, Endpoint, Offer, ParameterType};
 use crate::settings::{Problems, Refusal, Section, Span};
 use crate::signal::{Block, DataType, Direction, Origin, Signal};
 
@@ -80,6 +80,12 @@ pub trait NetworkModel: std::any::Any + Send + Sync {
     fn signals(&self) -> &[Signal];
 
     fn budget(&self) -> Budget;
+
+    /// Finds the peer's parameter that an operator names after `NETWORK.`. It gives `None` where
+    /// parameters are objects, which are spelled `PEER.INDEX/SUB`.
+    fn locate(&self, _name: &str) -> Option<Result<Address, Refusal>> {
+        None
+    }
 
     /// Descriptions for the engineering tool of the network's controller.
     fn export(&self) -> Vec<ExportedFile> {

@@ -28,10 +28,11 @@ impl Object {
         let data_type = data_type.map(parse_type).transpose()?;
         // Held until the request is under way, so that no reload renumbers the networks before.
         let gateway = service.gateway();
-        let found = Self::listed(&gateway.snapshot(), name)
-            .or_else(|| Self::spelled(&gateway.snapshot(), name));
+        let found = (Self::listed(&gateway.snapshot(), name).map(Ok))
+            .or_else(|| Self::located(&gateway.snapshot(), name))
+            .or_else(|| Self::spelled(&gateway.snapshot(), name).map(Ok));
         let Self { network, address, data_type: known_type, order } =
-            found.ok_or(SignalError::Unknown(name.into()).to_string())?;
+            found.ok_or(SignalError::Unknown(name.into()).to_string())??;
         let data_type = data_type.unwrap_or(known_type);
         let encode = |value| {
             data_type
@@ -69,6 +70,20 @@ impl Object {
             address,
             data_type: parameter.data_type,
             order,
+        })
+    }
+
+    /// In a network that has a spelling of its own.
+    fn located(snapshot: &Snapshot, name: &str) -> Option<Result<Self, String>> {
+        let (network, rest) = name.split_once('.')?;
+        let network = snapshot.config.network_index(network)?;
+        let model = &snapshot.config.networks[network].model;
+        let order = model.signals().first()?.field.order;
+        Some(match model.locate(rest)? {
+            Ok(address) => Ok(Self { network, address, data_type: ParameterType::Bytes, order }),
+            Err(refusal) => {
+                Err(format!("{name} is no signal, and {}; {}", refusal.cause, refusal.fix))
+            }
         })
     }
 

@@ -2,12 +2,12 @@
 
 mod alarms;
 mod caller;
-mod controller;
+pub mod controller;
 mod device;
 mod history;
 mod random;
 mod rpc;
 
-pub use controller::{Controller, ControllerOptions, Project};
+pub use controller::ControllerOptions;
 pub use device::Device;
 pub use history::LogRation;

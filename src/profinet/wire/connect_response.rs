@@ -147,6 +147,12 @@ pub fn difference_block(differences: &[ModuleDifference]) -> Vec<u8> {
     writer.finish()
 }
 
+/// Those that follow an ApplicationReady.
+pub fn differences_among(mut blocks: Reader<'_>) -> Vec<ModuleDifference> {
+    let block = std::iter::from_fn(|| blocks.block().ok()).find(|it| it.kind == MODULE_DIFF_BLOCK);
+    block.and_then(|mut block| read_differences(&mut block.body).ok()).unwrap_or_default()
+}
+
 fn read_differences(body: &mut Reader<'_>) -> Result<Vec<ModuleDifference>, Truncated> {
     let submodule = |body: &mut Reader<'_>| {
         Ok(SubmoduleDifference { subslot: body.u16()?, ident: body.u32()?, state: body.u16()? })
