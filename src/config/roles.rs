@@ -21,6 +21,12 @@ pub const ROLES: &[KnownRole] = &[
     },
     KnownRole {
         protocol: "profinet",
+        role: "controller",
+        ports: 1..=1,
+        read: crate::profinet::read_controller,
+    },
+    KnownRole {
+        protocol: "profinet",
         role: "relay",
         ports: 2..=2,
         read: crate::profinet::read_relay,
