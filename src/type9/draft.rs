@@ -5,12 +5,12 @@ use std::sync::Arc;
 
 use super::model::Model;
 use super::network::{
-    Device, INDICES, MAX_VALUE_LEN, MAX_VARIABLES, Medium, Network, OWN_INDICES, PROGRAM,
-    Parameter, SUB_INDICES, Side, Update, Variable, location_of,
+    MAX_VALUE_LEN, MAX_VARIABLES, Medium, Network, OWN_INDICES, PROGRAM, Parameter, Side, Update,
+    Variable, location_of,
 };
 use super::wire::Location;
 use super::wire::types::VariableType;
-use super::{budget, signals};
+use super::{budget, names, signals};
 use crate::role::{FarEnd, Lookup, NetworkDraft, NetworkModel};
 use crate::service::{Address, Endpoint, Offer, ParameterType};
 use crate::settings::{Item, Problems, Refusal, Span, did_you_mean};
@@ -52,43 +52,11 @@ impl Draft {
         Self { network, background_limit, signals, taken, blocks }
     }
 
-    /// Splits `INSTRUMENT.MEMBER`, and finds the instrument's position.
-    fn instrument<'a>(&self, name: &'a str) -> Result<(usize, &'a str), Refusal> {
-        let names = || self.network.devices.iter().map(|it| it.name.as_str());
-        let (instrument, member) = name.split_once('.').unwrap_or((name, ""));
-        let position = names().position(|it| it == instrument).ok_or_else(|| {
-            let fix = did_you_mean(instrument, names());
-            let fix =
-                fix.unwrap_or("name an instrument and its variable, such as `ft101.flow`".into());
-            Refusal::new(format!("this network has no instrument `{instrument}`"), fix)
-        })?;
-        Ok((position, member))
-    }
-
     fn take_index(&mut self, first: u16) -> u16 {
         let mut taken = self.taken.range(first..);
         let index = (first..).find(|index| taken.next() != Some(index)).unwrap_or(first);
         self.taken.insert(index);
         index
-    }
-}
-
-/// `INDEX`, `INDEX/SUB` or `program/INDEX`, in decimal.
-fn parse_address(device: &Device, member: &str) -> Option<(u16, u8)> {
-    let index = |text: &str| text.parse().ok().filter(|index| INDICES.contains(index));
-    let named = device.variables.iter().find(|it| it.name == member && index(member).is_none());
-    if let Some(Variable { location, has_status, .. }) = named {
-        return Some((
-            location.index,
-            location.sub_index.unwrap_or(if *has_status { 2 } else { 0 }),
-        ));
-    }
-    match member.split_once('/') {
-        None => Some((index(member)?, 0)),
-        Some(("program", program)) => Some((index(program)?, PROGRAM)),
-        Some((whole, element)) => {
-            Some((index(whole)?, element.parse().ok().filter(|it| SUB_INDICES.contains(it))?))
-        }
     }
 }
 
@@ -102,10 +70,10 @@ impl NetworkDraft for Draft {
                 return Ok(Lookup::Creatable { data_type: None });
             }
             Side::Server => (0, name),
-            Side::Client => self.instrument(name)?,
+            Side::Client => names::instrument(&self.network, name)?,
         };
-        let names = self.network.devices[device].variables.iter().map(|it| it.name.as_str());
-        let fix = did_you_mean(member, names.chain([signals::ONLINE]));
+        let known = self.network.devices[device].variables.iter().map(|it| it.name.as_str());
+        let fix = did_you_mean(member, known.chain([signals::ONLINE]));
         let fix = fix.unwrap_or(
             "add it to `inputs` or `outputs`, as `{ index = 500, type = \"f32\" }`".into(),
         );
@@ -190,19 +158,9 @@ impl NetworkDraft for Draft {
         data_type: ParameterType,
         is_writable: bool,
     ) -> Result<Endpoint, Refusal> {
-        if self.network.gateway == Side::Server {
-            return Err(Refusal::new(
-                "a server's clients have no variables",
-                "name another network in `to`",
-            ));
-        }
-        let (peer, member) = self.instrument(name)?;
+        let Address { peer, index, sub_index } = names::locate(&self.network, name)?;
         let place = signals::place_of(&self.network, &self.network.devices[peer]);
         let device = &mut self.network.devices[peer];
-        let (index, sub_index) = parse_address(device, member).ok_or_else(|| {
-            let fix = "write a variable's name, or in decimal `520`, `520/3` or `program/900`";
-            Refusal::new(format!("`{member}` is nothing that `{}` could have", device.name), fix)
-        })?;
         if sub_index == PROGRAM && data_type != ParameterType::Fixed(DataType::U8) {
             return Err(Refusal::new(
                 "a program's commands and states are of type u8",

@@ -12,6 +12,7 @@ pub mod h1;
 mod hse;
 pub mod link;
 mod model;
+mod names;
 mod network;
 mod settings;
 mod signals;

@@ -8,8 +8,10 @@ use super::h1::H1Link;
 use super::hse::{HseClient, HseServer};
 use super::link::{self, Link};
 use super::network::{Medium, Network, Side};
-use super::{budget, signals};
+use super::{budget, names, signals};
 use crate::role::{Budget, NetworkModel, Peer, Role, Station};
+use crate::service::Address;
+use crate::settings::Refusal;
 use crate::signal::{Block, Signal};
 
 pub struct Model {
@@ -47,8 +49,8 @@ impl NetworkModel for Model {
         }]
     }
 
-    fn index_radix(&self) -> u32 {
-        10
+    fn locate(&self, name: &str) -> Option<Result<Address, Refusal>> {
+        Some(names::locate(&self.network, name))
     }
 
     fn start(&self, station: &Station) -> Result<Role, String> {
