@@ -7,8 +7,8 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::peers_of;
-use crate::config::Config;
-use crate::gateway::{Gateway, Links, Options, StartError, keep_off};
+use crate::config::{Config, Network};
+use crate::gateway::{Gateway, Links, MemoryLinks, Options, StartError, keep_off};
 use crate::port::{DpdkSetup, Driver, lab};
 
 const MEMIF_PATIENCE: Duration = Duration::from_secs(10);
@@ -71,20 +71,29 @@ fn quietly<T>(work: impl FnOnce() -> T) -> T {
     tracing::subscriber::with_default(tracing::subscriber::NoSubscriber::new(), work)
 }
 
+fn cards(config: &Config) -> impl Iterator<Item = &str> {
+    config.interfaces().filter(|name| !Network::is_socket(name))
+}
+
 fn over_veth(config: &Config, driver: Driver) -> Result<[Links; 2], StartError> {
     // Both ends of a pair share a namespace, so their names must differ.
     let far_end =
-        |near: &str| Some(format!("peer.{}", config.interfaces().position(|name| name == near)?));
+        |near: &str| Some(format!("peer.{}", cards(config).position(|name| name == near)?));
     let mut peers = peers_of(config, |_| true);
     for name in peers.networks.iter_mut().flat_map(|network| &mut network.interfaces) {
         *name = far_end(name).unwrap_or(name.clone());
     }
     let open = || {
-        for near in config.interfaces() {
+        for near in cards(config) {
             lab::add_veth_pair(near, &far_end(near).unwrap_or_default())
                 .map_err(StartError::VirtualLinks)?;
         }
-        Ok([Links::open(config, driver)?, quietly(|| Links::open(&peers, driver))?])
+        let mut sockets = MemoryLinks::default();
+        let mut open = |side: &Config| {
+            let networks: Vec<_> = side.networks.iter().collect();
+            Links::open_with(&networks, driver, &side.runtime.dpdk, Some(&mut sockets))
+        };
+        Ok([open(config)?, quietly(|| open(&peers))?])
     };
     lab::in_private_namespace(open).map_err(StartError::VirtualLinks)?
 }
@@ -94,9 +103,11 @@ fn over_memif(config: &Config, peers: &Config) -> Result<[Links; 2], StartError>
     let unique = format!("{:08x}", RandomState::new().hash_one(0) as u32);
     let folder = std::env::temp_dir().join(format!("cyclegate-{unique}"));
     std::fs::DirBuilder::new().mode(0o700).create(&folder)?;
-    let open = |side: &Config, role| {
+    let mut sockets = MemoryLinks::default();
+    let mut open = |side: &Config, role| {
         let networks: Vec<_> = side.networks.iter().collect();
-        Links::open_some(&networks, Driver::Dpdk, &memifs(config, role, &folder, &unique))
+        let dpdk = memifs(config, role, &folder, &unique);
+        Links::open_with(&networks, Driver::Dpdk, &dpdk, Some(&mut sockets))
     };
     let links = open(config, "server").and_then(|near| {
         let mut links = [near, quietly(|| open(peers, "client"))?];
@@ -116,8 +127,5 @@ fn memifs(config: &Config, role: &str, folder: &Path, unique: &str) -> DpdkSetup
         let options = format!("role={role},socket={socket},socket-abstract=no");
         (interface.to_owned(), format!("net_memif_{role}{link}_{unique},{options}"))
     };
-    DpdkSetup {
-        devices: config.interfaces().enumerate().map(device).collect(),
-        ..DpdkSetup::default()
-    }
+    DpdkSetup { devices: cards(config).enumerate().map(device).collect(), ..DpdkSetup::default() }
 }

@@ -36,6 +36,12 @@ mod three_networks;
 #[allow(dead_code)]
 #[path = "../profinet_corpus/tshark.rs"]
 mod tshark;
+mod type9;
+#[path = "../type9/rig.rs"]
+mod type9_rig;
+#[path = "../type9/stranger.rs"]
+mod type9_stranger;
+mod type9_tshark;
 
 use libtest_mimic::Arguments;
 
@@ -66,6 +72,7 @@ fn main() {
         ptcp::all,
         reverse::all,
         services::all,
+        type9::all,
     ];
     libtest_mimic::run(&arguments, trials.iter().flat_map(|all| all()).collect()).exit();
 }
