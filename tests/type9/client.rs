@@ -331,3 +331,24 @@ fn a_thousand_variables_are_polled_evenly_within_the_storm_limit() {
     assert_eq!(world.capture(NET).iter().filter_map(datagram).filter(is_read).count(), 1000);
     assert_eq!(figure(world, "variables"), 1000.0);
 }
+
+#[test]
+fn a_full_link_starts_without_a_loss() {
+    let lists =
+        VALVE.replacen("}]", r#"}, { index = 501, type = "u8", update = "subscribe" }]"#, 1);
+    for (link, count, cycle) in [(Link::H1, 32, "5s"), (Link::Tcp, 64, "500ms")] {
+        let keys = format!("cycle = \"{cycle}\"");
+        let world = &mut running(&client(link, &keys, &vec![lists.as_str(); count]));
+        for _ in 0..100 {
+            if figure(world, "variables") < 2.0 * count as f64 {
+                world.run_for(ms(100));
+            }
+        }
+        assert_eq!(bad_variables(world), "", "{link:?}");
+        assert!(
+            world.gateway.status(NET).peers.iter().all(|it| it.last_error.is_none()),
+            "{link:?}"
+        );
+        assert_eq!(world.gateway.stats(NET).drops.of(DropReason::QueueFull), 0);
+    }
+}

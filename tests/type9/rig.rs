@@ -33,6 +33,10 @@ fn network(link: Link, role: &str) -> String {
     format!("version = 1\n[networks.{NET}]\nprotocol = \"type9\"\nrole = \"{role}\"\n{own}\n")
 }
 
+fn name_of(number: u8) -> String {
+    if number < 26 { char::from(b'a' + number).into() } else { format!("i{number}") }
+}
+
 /// `keys` are the network's. The instruments are `a`, `b` and so on, each with its own keys.
 pub fn client(link: Link, keys: &str, instruments: &[&str]) -> String {
     let transport = if link == Link::Tcp { "transport = \"tcp\"" } else { "" };
@@ -42,10 +46,7 @@ pub fn client(link: Link, keys: &str, instruments: &[&str]) -> String {
             Link::H1 => format!("address = {}", 32 + number),
             _ => format!("ip = \"192.168.9.{}\"", 11 + number),
         };
-        text += &format!(
-            "[networks.{NET}.instruments.{}]\n{address}\n{keys}\n",
-            char::from(b'a' + number)
-        );
+        text += &format!("[networks.{NET}.instruments.{}]\n{address}\n{keys}\n", name_of(number));
     }
     text
 }

@@ -94,8 +94,9 @@ impl Values {
     pub fn flush(&mut self) {
         while self.rings.deliveries.free_slots() > 0
             && let Some(block) = self.waiting.pop_front()
+            && let Some(delivery) = self.undelivered[usize::from(block.0)].take()
         {
-            self.undelivered[usize::from(block.0)].take().map(|it| self.rings.deliveries.push(it));
+            let _ = self.rings.deliveries.push(delivery);
         }
     }
 }

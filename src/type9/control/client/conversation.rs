@@ -7,7 +7,6 @@ use std::time::Duration;
 
 use super::variables::Variables;
 use super::{STATUS_INTERVAL, requests};
-use crate::net::DropReason;
 use crate::role::{ControlContext, PeerStatus};
 use crate::service::{Cause, Failure, Fault, Ticket};
 use crate::time::Instant;
@@ -262,9 +261,8 @@ impl Conversation {
                 self.take_answer(Err((code.into(), format!("it was rejected: {code}"))), means, cx)
             }
             (Phase::Connected(session), _, Event::Pdu(Pdu::Report(report))) => {
-                if !session.variables.take_report(&report, &mut means.values, cx.now) {
-                    cx.count_drop(DropReason::Unexpected);
-                }
+                let taken = session.variables.take_report(&report, &mut means.values, cx.now);
+                taken.unwrap_or_else(|reason| cx.count_drop(reason));
             }
             (
                 Phase::Connected(session),

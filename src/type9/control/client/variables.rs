@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::check::{Check, Checker};
+use crate::net::DropReason;
 use crate::time::Instant;
 use crate::type9::control::round::Round;
 use crate::type9::control::{Values, quality};
@@ -158,13 +159,17 @@ impl Variables {
         }
     }
 
-    /// Returns whether it is of a variable that the device is expected to report.
-    pub fn take_report(&mut self, report: &Report, values: &mut Values, now: Instant) -> bool {
-        let Some(&position) = self.reported.get(&report.location) else { return false };
+    pub fn take_report(
+        &mut self,
+        report: &Report,
+        values: &mut Values,
+        now: Instant,
+    ) -> Result<(), DropReason> {
+        let position = *self.reported.get(&report.location).ok_or(DropReason::Unexpected)?;
         if self.states[position].check == Check::Passed {
             self.take_value(position, &report.value, values, (now, None));
         }
-        true
+        Ok(())
     }
 
     fn take_value(
