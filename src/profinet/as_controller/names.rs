@@ -69,10 +69,13 @@ impl Names {
     pub fn split<'a>(&self, name: &'a str) -> Result<(usize, &'a str), Refusal> {
         let (device, rest) = name.split_once('.').unwrap_or((name, ""));
         let position = self.positions.get(device).ok_or_else(|| {
-            let fix = did_you_mean(device, self.positions.keys().map(String::as_str))
-                .unwrap_or_else(|| {
-                    format!("add `devices.{device}`, or write `NETWORK.DEVICE.SLOT.NAME`")
-                });
+            let fix = did_you_mean(
+                device,
+                self.positions.keys().map(String::as_str).chain(["online", "state"]),
+            )
+            .unwrap_or_else(|| {
+                format!("add `devices.{device}`, or write `NETWORK.DEVICE.SLOT.NAME`")
+            });
             Refusal::new(format!("this network has no device `{device}`"), fix)
         })?;
         Ok((*position, rest))

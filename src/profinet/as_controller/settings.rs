@@ -16,6 +16,7 @@ use crate::profinet::settings::{read_ip, read_name};
 use crate::profinet::station_name;
 use crate::profinet::wire::cyclic::MAX_DATA_LEN;
 use crate::role::NetworkDraft;
+use crate::service::MAX_TRANSFER;
 use crate::settings::{Item, Refusal, Section};
 
 const DEFAULT_NAME: &str = "cyclegate";
@@ -103,7 +104,9 @@ impl<'a> Reader<'a> {
             catalog: Arc::default(),
             apis: Default::default(),
             records: Vec::new(),
-            max_record_len: point.map_or(0, |it| it.max_record_len as usize).max(USUAL_RECORD_LEN),
+            max_record_len: point
+                .map_or(0, |it| it.max_record_len as usize)
+                .clamp(USUAL_RECORD_LEN, MAX_TRANSFER),
             description: file.clone(),
             module_names: Default::default(),
             simulated: None,

@@ -2,9 +2,10 @@
 
 use std::path::Path;
 
-use cyclegate::Value::Integer;
+use cyclegate::Value::{Bool, Integer};
+use cyclegate::unstable::role::Disturbance::{PowerOff, PowerOn};
 use cyclegate::unstable::service::Operation;
-use cyclegate::unstable::sim::{Oscillator, Side, World};
+use cyclegate::unstable::sim::{Oscillator, Side, World, peers_of};
 
 use super::rig::*;
 use crate::configs::route;
@@ -21,11 +22,16 @@ const PRESS: &str = "station_name = 'press'";
 
 /// The controller has the description of the usual device, and meets `real`.
 fn meeting(test: &str, real: &str) -> World {
-    let file = World::config(&gateway(PRESS, "u16")).networks[0].model.export().remove(0);
+    let keys = described(test, &gateway(PRESS, "u16"));
+    watched(World::with_peers(World::config(&network(&keys)), World::config(real)))
+}
+
+/// The controller's keys for the first network of a gateway.
+fn described(test: &str, gateway: &str) -> String {
+    let file = World::config(gateway).networks[0].model.export().remove(0);
     let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("{test}.xml"));
     std::fs::write(&path, file.contents).unwrap();
-    let keys = format!("devices.press = {{ address = '192.168.0.10', description = {path:?} }}");
-    watched(World::with_peers(World::config(&network(&keys)), World::config(real)))
+    format!("devices.press = {{ address = '192.168.0.10', description = {path:?} }}")
 }
 
 fn add(world: &mut World, config: &str) -> Side {
@@ -74,6 +80,44 @@ fn another_identity_or_module_is_named_with_what_was_expected() {
     );
     assert!(words.contains(", but module 0x") && words.contains("slot 2 has module"), "{words}");
     assert!(!world.gateway.is_good("io.press.2.sensors") && !world.gateway.is_ready());
+}
+
+#[test]
+fn a_device_that_refuses_the_modules_is_asked_which_it_has() {
+    let keys = "devices.press = { address = '192.168.0.10', vendor_id = 0xFFFE, device_id = 1, \
+                slots.1 = { module = 7, api = 5 } }";
+    let real = World::config(&gateway(PRESS, "u16"));
+    let mut world = World::with_peers(World::config(&network(keys)), real);
+    until(&mut world, 2000, |world| device(world, 0).last_error.is_some());
+    let words = "expects module 0x00000007 (submodule 0x00000001) in slot 1; the device has module \
+                 0x00000001 (submodule 0x00000001) in slot 0, module 0x";
+    assert!(last_error(&world, 0).contains(words), "{}", last_error(&world, 0));
+}
+
+#[test]
+fn it_follows_a_device_that_sends_process_alarms_and_pulls_and_plugs_a_module() {
+    let keys = format!("{PRESS}\npull_lost_modules = true\nsignals.door.alarm = 'rising'");
+    let nodes = "[networks.far]\nprotocol = 'powerlink'\nrole = 'managing-node'\ninterface = 'eth3'\n\
+                 nodes.a = { id = 1, inputs = [{ object = '6000/1', type = 'bool' }] }\n";
+    let real = gateway(&keys, "u16") + nodes + &route("far.a.6000/1", "plc.door", "");
+    let lamp = route("io.press.3.door", "io.valves.coils[0]", "");
+    let keys = format!("{}\n{VALVES}optional = true\n{lamp}", described("pulls", &real));
+    let controller = World::config(&network(&keys));
+    let mut world = watched(World::with_peers(controller, World::config(&real)));
+    let node = peers_of(&World::config(&real), |network| network.name == "far");
+    let node = world.add_station(node, Oscillator::default());
+    let mut world = ready(world);
+    world.station(node).write("far.a.6000/1", Bool(true));
+    until(&mut world, 100, |world| {
+        detail(world, "last_alarm").contains("a process alarm in slot 3")
+    });
+
+    world.station(node).disturb("far", PowerOff { peer: 0 });
+    until(&mut world, 200, |world| detail(world, "module_difference").starts_with("press: slot 3"));
+    world.station(node).disturb("far", PowerOn { peer: 0 });
+    let gap = |world: &World| !world.gateway.is_good("io.press.2.sensors");
+    world.run_until(ms(5000), |it| gap(it) || it.gateway.is_good("io.press.3.door")).unwrap();
+    assert!(!gap(&world) && world.gateway.is_ready() && device(&world, 0).losses == 0);
 }
 
 #[test]

@@ -100,7 +100,7 @@ fn an_older_device_is_offered_the_legacy_start_up_and_then_class_1() {
 fn a_refusal_names_the_device_the_call_and_what_to_do() {
     let cases = [
         (CONNECT, 0xDB81_4004, "\"scale\": Connect was refused: it has no room for another"),
-        (CONNECT, 0xDB81_0307, "module 0x00000020 \"Load cell\" in slot 1"),
+        (CONNECT, 0xDB81_0307, "module 0x00000020 \"Load cell\" (submodule 0x00000021) in slot 1"),
         (WRITE, 0xDF80_B700, "record 9 of slot 1 was refused: the value is out of range"),
     ];
     for (operation, status, words) in cases {
@@ -150,7 +150,8 @@ fn a_device_that_is_slow_to_get_ready_is_kept_waiting_for() {
     });
     let world = ready(world);
     assert_eq!(calls(&world, READ)[0][34..36], [0xFB, 0xFF]);
-    assert_eq!(device(&world, 0).last_error, None);
+    assert_eq!(calls(&world, CONNECT).len(), 1);
+    assert!(last_error(&world, 0).contains("has its parameters, but has not reported ready"));
 }
 
 #[test]

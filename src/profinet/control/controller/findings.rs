@@ -14,13 +14,12 @@ const MAINTENANCE_ITEM: u16 = 0x8100;
 const FAULT_QUALIFIERS: u32 = 0xF800_0000;
 
 pub mod alarm_type {
-    pub const DIAGNOSIS: u16 = 0x01;
-    pub const PULL: u16 = 0x03;
-    pub const PLUG: u16 = 0x04;
-    pub const TAKEN_BY_SUPERVISOR: u16 = 0x08;
-    pub const RELEASED: u16 = 0x09;
+    pub use crate::profinet::wire::alarm::{CONTROLLED_BY_SUPERVISOR, PLUG, PULL, RELEASED};
+    pub use crate::profinet::wire::diagnosis::{
+        APPEARS_ALARM as DIAGNOSIS, DISAPPEARS_ALARM as DISAPPEARS,
+    };
+
     pub const PLUG_WRONG: u16 = 0x0A;
-    pub const DISAPPEARS: u16 = 0x0C;
     pub const PULL_MODULE: u16 = 0x1F;
 
     /// Table 361.

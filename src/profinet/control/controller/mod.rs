@@ -13,6 +13,7 @@ mod project;
 mod remote;
 mod search;
 mod services;
+mod shared;
 mod simulated;
 mod start;
 mod status;
@@ -37,8 +38,9 @@ use crate::role::{ControlContext, ControlRole, Disturbance, RoleStatus, Station}
 use crate::service::{Cause, Request, Ticket};
 use crate::time::Instant;
 use arp::Arp;
-use remote::{Remote, Shared};
+use remote::Remote;
 use search::{Found, Search};
+use shared::Shared;
 
 /// All devices are looked at this often. In between, only those are that something has come for.
 const ROUND: std::time::Duration = std::time::Duration::from_millis(1);

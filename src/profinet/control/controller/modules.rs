@@ -2,10 +2,13 @@
 
 use std::collections::BTreeMap;
 
+use super::status::some_of;
 use super::{Place, Project};
 use crate::profinet::catalog::Submodule;
+use crate::profinet::cyclic::Withheld;
+use crate::profinet::wire::codec::{Reader, Truncated};
 use crate::profinet::wire::connect_response::{
-    ModuleDifference, SubmoduleDifference, module_state, submodule_state,
+    ModuleDifference, SubmoduleDifference, module_state,
 };
 
 /// Why a submodule exchanges no data.
@@ -25,8 +28,6 @@ pub enum Lack {
 #[derive(Default)]
 pub struct Modules {
     lacks: BTreeMap<Place, Lack>,
-    /// Since [`Self::take_change`].
-    has_changed: bool,
 }
 
 impl Modules {
@@ -38,19 +39,14 @@ impl Modules {
         self.lacks.get(&place).copied()
     }
 
-    pub fn take_change(&mut self) -> bool {
-        std::mem::take(&mut self.has_changed)
-    }
-
     /// What is not configured does not count.
     pub fn set(&mut self, place: Place, lack: Option<Lack>, device: &Project) {
         let configured = device.catalog.module(place.slot).iter().map(Place::of);
         for place in configured.filter(|each| place.holds(*each)) {
-            let before = match lack {
+            match lack {
                 Some(lack) => self.lacks.insert(place, lack),
                 None => self.lacks.remove(&place),
             };
-            self.has_changed |= before != lack;
         }
     }
 
@@ -73,19 +69,8 @@ impl Modules {
         }
     }
 
-    /// In the form in which a plan leaves them out.
-    pub fn as_differences(&self) -> Vec<ModuleDifference> {
-        let difference = |&Place { slot, subslot }| {
-            let submodule =
-                SubmoduleDifference { subslot, ident: 0, state: submodule_state::ABSENT };
-            ModuleDifference {
-                slot,
-                ident: 0,
-                state: module_state::PROPER,
-                submodules: vec![submodule],
-            }
-        };
-        self.lacks.keys().map(difference).collect()
+    pub fn withheld(&self, device: &Project) -> Withheld {
+        self.lacks.keys().filter_map(|it| device.catalog.index(it.slot, it.subslot)).collect()
     }
 
     pub fn slots(&self) -> Vec<u16> {
@@ -145,6 +130,23 @@ impl Lack {
             }
         }
     }
+}
+
+/// What a record of the real identification lists (5.2.3.4).
+pub fn found_in_words(record: &[u8], device: &Project) -> Result<String, Truncated> {
+    let module = |body: &mut Reader<'_>| {
+        let (slot, ident) = (body.u16()?, body.u32()?);
+        let submodules = body.list(|body| body.u16().and_then(|_subslot| body.u32()))?;
+        let first = submodules.first().map(|first| format!(" (submodule {first:#010x})"));
+        let module = device.module_in_words(ident, None);
+        Ok(format!("{module}{} in slot {slot}", first.unwrap_or_default()))
+    };
+    let mut block = Reader::new(record).block()?;
+    let modules = match block.version {
+        [_, 0] => block.body.list(module)?,
+        _ => block.body.list(|body| body.u32().and_then(|_api| body.list(module)))?.concat(),
+    };
+    Ok(some_of(modules.into_iter(), ", "))
 }
 
 fn lack_of(&SubmoduleDifference { ident, state, .. }: &SubmoduleDifference) -> Option<Lack> {

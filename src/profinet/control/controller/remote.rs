@@ -6,17 +6,16 @@ use std::time::Duration;
 
 use super::Project;
 use super::connection::{Connection, News};
-use super::presence::Presence;
 use super::search::{Found, Progress, Search, address_conflict};
 use super::services::serve_record;
+use super::shared::Shared;
 use super::tasks::Ending;
-use super::terms::{CONTROLLER_NAME, Terms};
+use super::terms::Terms;
 use crate::net::ip::UdpPeer;
 use crate::net::{DropReason, MacAddress};
 use crate::profinet::control::caller::{Caller, Room};
 use crate::profinet::control::history::{History, LogRation};
-use crate::profinet::control::random::Random;
-use crate::profinet::control::rpc::{Client, Endpoint};
+use crate::profinet::control::rpc::Client;
 use crate::profinet::cyclic::Link;
 use crate::profinet::parameters;
 use crate::profinet::state::State;
@@ -32,34 +31,6 @@ use crate::time::Instant;
 
 /// From a relation's end until the next attempt.
 const PAUSE: Duration = Duration::from_millis(500);
-/// Between the searches of two devices, so that their start-ups stay within the storm limit.
-const SEARCH_SPACING: Duration = Duration::from_millis(5);
-
-/// What all the controller's relations use.
-pub struct Shared {
-    pub mac: MacAddress,
-    pub endpoint: Endpoint,
-    pub random: Random,
-    /// A simulated PLC has none, as it is alone with its gateway.
-    pub presence: Option<Presence>,
-    pub next_search: Instant,
-    pub alarms_received: u64,
-    pub last_alarm: Option<String>,
-}
-
-impl Shared {
-    pub fn name(&self) -> &str {
-        self.presence.as_ref().map_or(CONTROLLER_NAME, |presence| &presence.name)
-    }
-
-    pub fn turn_to_ask(&mut self, now: Instant) -> Instant {
-        let turn = self.next_search.max(now);
-        if self.presence.is_some() {
-            self.next_search = turn + SEARCH_SPACING;
-        }
-        turn
-    }
-}
 
 enum Stage {
     Idle,

@@ -4,8 +4,7 @@ use std::net::Ipv4Addr;
 use std::time::Duration;
 
 use super::Project;
-use super::arp::Arp;
-use super::remote::Shared;
+use super::shared::Shared;
 use crate::net::ip::IpSettings;
 use crate::net::{DropReason, MacAddress};
 use crate::profinet::state::State;
@@ -254,13 +253,6 @@ impl Search {
             }
             _ => return Err(DropReason::Unexpected),
         })
-    }
-}
-
-impl Shared {
-    fn ask_who_has(&self, address: Ipv4Addr, cx: &mut ControlContext<'_>) {
-        let own = self.presence.as_ref().map_or(Ipv4Addr::UNSPECIFIED, |own| own.ip.address());
-        cx.send(&Arp::request(self.mac, own, address));
     }
 }
 

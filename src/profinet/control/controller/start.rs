@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use super::line::{self, Gateway};
 use super::presence::Presence;
-use super::remote::{Remote, Shared};
+use super::remote::Remote;
+use super::shared::Shared;
 use super::{Controller, ControllerOptions, Project, Terms};
 use crate::net::EthernetFrame;
 use crate::net::ip::IpSettings;

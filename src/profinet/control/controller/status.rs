@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::Controller;
+use super::connection::Connection;
 use super::remote::Remote;
 use crate::profinet::state::State;
 use crate::role::{ControlContext, Figure, RoleStatus};
@@ -56,10 +57,15 @@ impl Remote {
             self.history.note(cx.now, format_args!("the device \"{name}\" is connected{mode}"));
             self.has_run = true;
         }
-        if state.is_connected() && !self.modules_agree() {
+        if !self.modules_agree() {
             let words = format!(
                 "the device \"{name}\" differs from its configuration: {}; no data is exchanged there, so check the modules and `slots`",
                 some_of(self.differences(), ", ")
+            );
+            self.history.error(cx.now, words);
+        } else if self.connection().is_some_and(Connection::is_overdue) {
+            let words = format!(
+                "the device \"{name}\" has its parameters, but has not reported ready; check that `slots` has its modules and their lengths, and see its log"
             );
             self.history.error(cx.now, words);
         }

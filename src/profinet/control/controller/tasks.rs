@@ -3,7 +3,6 @@
 use super::project::{Place, Project, Record, USUAL_RECORD_LEN};
 use crate::profinet::control::rpc::CallFailure;
 use crate::profinet::survey::words;
-use crate::profinet::wire::codec::Writer;
 use crate::profinet::wire::control::{Command, Session};
 use crate::profinet::wire::record::{RecordHeader, index};
 use crate::profinet::wire::rpc::operation;
@@ -11,6 +10,8 @@ use crate::profinet::wire::status::{AbortReason, Status};
 
 /// All diagnoses and maintenance requests of the relation's submodules.
 const DIAGNOSES_OF_RELATION: u16 = 0xE00C;
+/// The modules that are really there, of API 0.
+const MODULES_OF_API: u16 = 0xF000;
 
 pub enum Task {
     /// With its blocks, like the next.
@@ -23,6 +24,8 @@ pub enum Task {
     /// A device gives up on a controller that is silent during the start-up (5.6.4.3).
     KeepAlive,
     ReadDiagnoses,
+    /// After a refused Connect, to tell the user what the device has.
+    ReadModules,
 }
 
 /// Why a relation ends: a status for the device, and words for the user.
@@ -39,24 +42,6 @@ impl Ending {
     }
 }
 
-/// The blocks with which a submodule that was plugged is started (5.2.27.4.3, 5.2.27.6.3).
-pub mod plug {
-    use super::{Session, Writer};
-
-    /// The block's type and its command.
-    pub const PRM_END: (u16, u16) = (0x0111, 0x0001);
-    pub const APPLICATION_READY: (u16, u16) = (0x0113, 0x0002);
-    pub const READY_CONFIRMED: (u16, u16) = (0x8113, 0x0008);
-
-    pub fn block((kind, command): (u16, u16), session: Session, alarm: u16) -> Vec<u8> {
-        let mut writer = Writer::default();
-        writer.block(kind, |body| {
-            body.zeros(2).uuid(session.ar).u16(session.key).u16(alarm).u16(command).u16(0)
-        });
-        writer.finish()
-    }
-}
-
 impl Task {
     /// The submodule that it is about.
     pub fn place(&self) -> Option<Place> {
@@ -68,6 +53,10 @@ impl Task {
 
     pub fn diagnoses_header() -> RecordHeader {
         RecordHeader { index: DIAGNOSES_OF_RELATION, ..RecordHeader::default() }
+    }
+
+    pub fn modules_header() -> RecordHeader {
+        RecordHeader { index: MODULES_OF_API, ..RecordHeader::default() }
     }
 
     /// The operation and its blocks. `sequence` counts the relation's records.
@@ -83,12 +72,15 @@ impl Task {
             ),
             Self::EndParameters => (operation::CONTROL, session.request(Command::PrmEnd)),
             Self::EndPlug(_, alarm) => {
-                (operation::CONTROL, plug::block(plug::PRM_END, session, *alarm))
+                (operation::CONTROL, session.request(Command::PlugPrmEnd(*alarm)))
             }
             Self::KeepAlive => {
                 read(RecordHeader { index: index::TRIGGER, ..Default::default() }, 0)
             }
             Self::ReadDiagnoses => read(Self::diagnoses_header(), USUAL_RECORD_LEN),
+            Self::ReadModules => {
+                (operation::READ_IMPLICIT, Self::modules_header().read_request(USUAL_RECORD_LEN))
+            }
         }
     }
 
@@ -98,7 +90,7 @@ impl Task {
             Self::WriteAll(_) => "writing the parameters".to_owned(),
             Self::Write(Record { place, index, .. }) => format!("record {index} of {place}"),
             Self::EndParameters | Self::EndPlug(..) => "PrmEnd".to_owned(),
-            Self::KeepAlive | Self::ReadDiagnoses => "a read".to_owned(),
+            Self::KeepAlive | Self::ReadDiagnoses | Self::ReadModules => "a read".to_owned(),
         };
         let status = Status::abort(AbortReason::CallFailed);
         let CallFailure::Refused(refusal) = failure else {
@@ -108,7 +100,7 @@ impl Task {
             (Self::Write(_), _) => "check that slot's `parameters` or `records`".to_owned(),
             (_, [0xDB, 0x81, 0x02, 10 | 11]) => "choose another `cycle`".to_owned(),
             (_, [0xDB, 0x81, 0x02, 15 | 16]) => "choose another `watchdog`".to_owned(),
-            (_, [0xDB, 0x81, 0x02 | 0x03, _]) => {
+            _ if blames_modules(refusal) => {
                 format!("compare it with `slots`, which expects {}", expected_modules(device))
             }
             (_, [0xDB, 0x81, 0x40, 4 | 7 | 9]) => {
@@ -121,12 +113,18 @@ impl Task {
     }
 }
 
+/// A device finds a wrong length in the frames, or in the list of submodules.
+pub fn blames_modules(refusal: Status) -> bool {
+    matches!(refusal.0.to_be_bytes(), [0xDB, 0x81, 0x03, _] | [0xDB, 0x81, 0x02, 5 | 8 | 19..])
+}
+
 fn expected_modules(device: &Project) -> String {
     let modules = device.catalog.submodules().chunk_by(|one, next| one.slot == next.slot);
     super::status::some_of(
         modules.map(|module| {
             let (slot, ident) = (module[0].slot, module[0].module_ident);
-            format!("{} in slot {slot}", device.module_in_words(ident, Some(slot)))
+            let (first, module) = (module[0].ident, device.module_in_words(ident, Some(slot)));
+            format!("{module} (submodule {first:#010x}) in slot {slot}")
         }),
         ", ",
     )

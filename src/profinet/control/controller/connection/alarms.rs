@@ -8,10 +8,11 @@ use crate::net::{DropReason, MacAddress};
 use crate::profinet::control::alarms::AlarmEvent;
 use crate::profinet::control::controller::findings::{Change, Notification, alarm_type};
 use crate::profinet::control::controller::modules::Lack;
-use crate::profinet::control::controller::tasks::{Ending, Task, plug};
+use crate::profinet::control::controller::tasks::{Ending, Task};
 use crate::profinet::control::controller::{Place, Project};
 use crate::profinet::survey::words;
 use crate::profinet::wire::alarm::{Alarm, Priority, SEQUENCE_MASK};
+use crate::profinet::wire::control::{Command, check_request};
 use crate::role::ControlContext;
 use crate::time::Instant;
 
@@ -71,7 +72,7 @@ impl Connection {
             alarm_type::PULL | alarm_type::PULL_MODULE => {
                 self.withdraw(Place { subslot: 0, ..place }, Lack::NoModule, device)
             }
-            alarm_type::TAKEN_BY_SUPERVISOR => self.withdraw(place, Lack::Locked, device),
+            alarm_type::CONTROLLED_BY_SUPERVISOR => self.withdraw(place, Lack::Locked, device),
             alarm_type::PLUG_WRONG => {
                 let lack = Lack::WrongSubmodule(notification.submodule_ident);
                 self.withdraw(
@@ -126,9 +127,8 @@ impl Connection {
     /// Gives the answer, if this is the ApplicationReady of a submodule that was plugged.
     pub(super) fn on_plugged_ready(&mut self, blocks: &[u8], device: &Project) -> Option<Vec<u8>> {
         let number = u16::from_be_bytes(*blocks.get(ALARM_NUMBER)?.first_chunk()?);
-        let expected = plug::block(plug::APPLICATION_READY, self.session(), number);
-        // The last field is reserved.
-        blocks.starts_with(&expected[..expected.len() - 2]).then_some(())?;
+        let session =
+            check_request(blocks, Command::PlugReady(number), Some(self.session())).ok()?;
         let has_parameters = |place: &Place| self.tasks.iter().all(|it| it.place() != Some(*place));
         let ready = self.plugged.iter().find(|(place, it)| **it == number && has_parameters(place));
         if let Some((&place, _)) = ready {
@@ -136,6 +136,6 @@ impl Connection {
             self.modules.set(place, None, device);
             self.read_diagnoses(device);
         }
-        Some(plug::block(plug::READY_CONFIRMED, self.session(), number))
+        Some(session.response(Command::PlugReady(number)))
     }
 }
