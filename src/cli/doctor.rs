@@ -65,7 +65,8 @@ fn examine(host: &Host, config: Option<&Config>) -> Vec<Finding> {
     };
     // The kernel does not know DPDK's devices.
     let is_dpdk = |name: &str| config.runtime.driver == Driver::Dpdk && !cards::exists(host, name);
-    for name in config.interfaces().filter(|name| !Network::is_inner_link(name) && !is_dpdk(name)) {
+    let is_card = |name: &str| !Network::is_inner_link(name) && !Network::is_socket(name);
+    for name in config.interfaces().filter(|name| is_card(name) && !is_dpdk(name)) {
         findings.push(cards::link(host, name));
         if cards::exists(host, name) {
             findings.extend(cards::examine(host, name));

@@ -57,7 +57,11 @@ impl Network {
     }
 
     pub fn is_inner_link(interface: &str) -> bool {
-        interface.contains('/')
+        interface.contains('/') && !Self::is_socket(interface)
+    }
+
+    pub fn is_socket(interface: &str) -> bool {
+        crate::port::socket::path_of(interface).is_some()
     }
 }
 

@@ -68,6 +68,11 @@ pub trait NetworkDraft {
         None
     }
 
+    /// Whether its interface is a Unix socket, and no Ethernet card.
+    fn uses_socket(&self) -> bool {
+        false
+    }
+
     /// `span` is the network's name in the file.
     fn finish(self: Box<Self>, span: Span, problems: &Problems) -> Box<dyn NetworkModel>;
 }

@@ -1,6 +1,7 @@
 //! Demos: scripts that drive simulated peers and check what reaches them through a gateway.
 
 mod isochronous;
+mod process_instruments;
 mod profinet_to_powerlink;
 mod reverse;
 mod rounds;
@@ -44,6 +45,11 @@ pub const DEMOS: &[Demo] = &[
         script: isochronous::script,
     },
     Demo { name: "reverse", toml: include_str!("reverse.toml"), script: reverse::script },
+    Demo {
+        name: "process-instruments",
+        toml: include_str!("../../../examples/process-instruments.toml"),
+        script: process_instruments::script,
+    },
 ];
 
 impl Demo {
