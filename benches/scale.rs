@@ -12,6 +12,7 @@ use std::time::{Duration, Instant};
 
 use cyclegate::Value;
 use cyclegate::unstable::sim::World;
+use rustix::time::{ClockId, clock_gettime};
 
 const CYCLE: Duration = Duration::from_millis(16);
 const CHILD: &str = "--one-size";
@@ -27,6 +28,11 @@ fn timed(turn: &mut dyn FnMut()) {
     IN_POLL_LOOP.set(IN_POLL_LOOP.get() + start.elapsed());
 }
 
+/// It leaves out the time that other programs get, but is too slow to read around each turn.
+fn processor_time() -> Duration {
+    clock_gettime(ClockId::ThreadCPUTime).try_into().unwrap()
+}
+
 fn resident_kib() -> f64 {
     let status = std::fs::read_to_string("/proc/self/status").unwrap();
     let line = status.lines().find_map(|line| line.strip_prefix("RssAnon:")).unwrap();
@@ -39,7 +45,7 @@ fn least<const N: usize>(runs: usize, mut run: impl FnMut() -> [Duration; N]) ->
     std::array::from_fn(|at| runs.iter().map(|times| times[at]).min().unwrap().as_secs_f64())
 }
 
-/// Prints the boot's virtual seconds, and then the columns.
+/// Prints the boot's virtual time and its work, and then the columns.
 fn measure(protocol: &str, count: usize, runs: usize) {
     let build = if protocol == "PROFINET" { crowds::devices } else { crowds::nodes };
     let crowd = build(count, &format!("{CYCLE:?}"));
@@ -49,10 +55,11 @@ fn measure(protocol: &str, count: usize, runs: usize) {
         world.run_for(CYCLE);
         world.clear_captures();
     };
+    let start = processor_time();
     while !world.gateway.is_ready() {
         run_a_cycle(&mut world);
     }
-    let boot = world.now().as_nanos() as f64 / 1e9;
+    let (boot, work) = (world.now().as_nanos() as f64 / 1e9, (processor_time() - start).as_secs_f64());
     world.gateway.write(&crowd.signals[0][0], Value::Integer(42));
     for _ in 0..4 * count + 20 {
         run_a_cycle(&mut world);
@@ -61,17 +68,17 @@ fn measure(protocol: &str, count: usize, runs: usize) {
     let memory = resident_kib();
 
     world.gateway.around_data_plane = timed;
-    let [cycle, poll_loop] = least(10 * runs, || {
-        let start = Instant::now();
+    let [cycle, poll_loop] = least(3 * runs, || {
+        let start = processor_time();
         (0..5).for_each(|_| run_a_cycle(&mut world));
-        [start.elapsed() / 5, IN_POLL_LOOP.take() / 5]
+        [(processor_time() - start) / 5, IN_POLL_LOOP.take() / 5]
     });
     let [check] = least(runs, || {
-        let start = Instant::now();
+        let start = processor_time();
         drop(World::config(&crowd.toml));
-        [start.elapsed()]
+        [processor_time() - start]
     });
-    println!("{boot} {} {} {} {memory}", check * 1e3, cycle * 1e6, poll_loop * 1e6);
+    println!("{boot} {} {} {} {} {memory}", work * 1e3, check * 1e3, cycle * 1e6, poll_loop * 1e6);
 }
 
 fn in_child(protocol: &str, count: usize, runs: usize) -> Vec<f64> {
@@ -103,7 +110,7 @@ fn main() {
             println!("{}", cells.iter().map(|it| format!("{it:>15}")).collect::<String>())
         };
         line(
-            &[protocol, "boot, s"].into_iter().chain(COLUMNS).map(String::from).collect::<Vec<_>>(),
+            &[protocol, "boot, s", "its work, ms"].into_iter().chain(COLUMNS).map(String::from).collect::<Vec<_>>(),
         );
         let rows = sizes.map(|count| {
             let row = in_child(protocol, count, runs);
@@ -115,7 +122,7 @@ fn main() {
             );
             row
         });
-        for (column, name) in (1..).zip(COLUMNS) {
+        for (column, name) in (2..).zip(COLUMNS) {
             let slope = |from: usize, to: usize| {
                 (rows[to][column] - rows[from][column]) / (sizes[to] - sizes[from]) as f64
             };

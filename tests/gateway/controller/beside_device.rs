@@ -101,7 +101,8 @@ fn it_follows_a_device_that_sends_process_alarms_and_pulls_and_plugs_a_module() 
                  nodes.a = { id = 1, inputs = [{ object = '6000/1', type = 'bool' }] }\n";
     let real = gateway(&keys, "u16") + nodes + &route("far.a.6000/1", "plc.door", "");
     let lamp = route("io.press.3.door", "io.valves.coils[0]", "");
-    let keys = format!("{}\n{VALVES}optional = true\n{lamp}", described("pulls", &real));
+    let valves = VALVES.replace("0.10", "0.11");
+    let keys = format!("{}\n{valves}optional = true\n{lamp}", described("pulls", &real));
     let controller = World::config(&network(&keys));
     let mut world = watched(World::with_peers(controller, World::config(&real)));
     let node = peers_of(&World::config(&real), |network| network.name == "far");
