@@ -124,13 +124,7 @@ impl Channel {
             if let Some(plan) = command.plan
                 && let Some(mut old) = std::mem::replace(&mut self.plan, plan)
             {
-                match self.plan.as_mut().filter(|new| new.id == old.id) {
-                    Some(new) => {
-                        new.provider.go_on_from(&old.provider);
-                        new.consumer.go_on_from(&mut old.consumer, &mut cx.signals);
-                    }
-                    None => old.consumer.spoil(&mut cx.signals),
-                }
+                old.consumer.spoil(&mut cx.signals);
                 let _ = self.rings.retired.push(old);
             }
             if let Some(plan) = self.plan.as_mut().filter(|_| is_news) {
