@@ -36,6 +36,8 @@ rm -r "$doc"/deploy/{debian,systemd,Containerfile*}
 {
     printf 'License: %s\n\nApache-2.0 is in /usr/share/common-licenses.\n\n' "$(crate .license)"
     cat "$project/LICENSE-MIT"
+    printf '\nThe program holds the crate triple_buffer, unchanged, under MPL-2.0, which is there too.\n'
+    printf 'Cargo fetches its source along with that of cyclegate.\n'
 } >"$doc/copyright"
 
 # dpkg-shlibdeps works only in what looks like a source package.
