@@ -91,14 +91,6 @@ impl Consumer {
         self.reception
     }
 
-    /// What only `old` has turns bad.
-    pub fn go_on_from(&mut self, old: &mut Self, signals: &mut NetworkSignals<'_>) {
-        (self.last_counter, self.expires, self.reception, self.is_heeded) =
-            (old.last_counter, old.expires, old.reception, old.is_heeded);
-        let stays = |item: &Consumed| self.items.iter().any(|it| it.offset == item.offset);
-        old.items.iter_mut().filter(|item| !stays(item)).for_each(|item| item.spoil(signals));
-    }
-
     pub fn deadline(&self) -> Instant {
         self.expires
     }
