@@ -93,8 +93,13 @@ impl Crossings {
         }
     }
 
-    /// Ends a turn, and returns when the next is due.
-    pub(super) fn export(&mut self, Shared { exchange, timebases, .. }: &Shared) -> Instant {
+    /// Ends a turn, and returns when the next is due. `posted` hears of each network whose
+    /// signals have left, and when the turn began.
+    pub(super) fn export(
+        &mut self,
+        Shared { exchange, timebases, .. }: &Shared,
+        mut posted: impl FnMut(usize, Instant),
+    ) -> Instant {
         let (now, mut deadline) = (self.last_turn, self.last_turn + HEARTBEAT);
         for Export { network, buffer, progress, timebase, due } in
             self.exports.iter_mut().filter(|_| !self.are_closed)
@@ -105,7 +110,11 @@ impl Crossings {
                 let load = buffer.input_buffer_mut();
                 exchange.pack(&mut load.parcel);
                 load.timebase = *timebase;
+                let has_signals = !load.parcel.is_empty();
                 buffer.publish();
+                if has_news && has_signals {
+                    posted(*network, now);
+                }
             }
             deadline = deadline.min(*due);
         }

@@ -112,9 +112,18 @@ impl DataPlane {
             turn = turn.and(lane.turn(*network, &mut self.shared, clock));
         }
         if !is_alone {
-            turn.deadline = turn.deadline.min(self.crossings.export(&self.shared));
+            turn.deadline = turn.deadline.min(self.export(turn.busy, clock));
         }
         turn
+    }
+
+    /// Returns when it is next due.
+    fn export(&mut self, has_had_frames: bool, clock: &impl Clock) -> Instant {
+        self.crossings.export(&self.shared, |network, began| {
+            if has_had_frames && let Some(lane) = lane_of(&mut self.lanes, network) {
+                lane.stats.transit_time.record(clock.now() - began);
+            }
+        })
     }
 
     pub fn serve(&mut self, request: &mut Request) {
@@ -133,23 +142,19 @@ impl DataPlane {
             }
             Request::Write(place, value) => exchange.write(place, value),
             Request::SetLink { network, port, state } => {
-                if let Some(lane) = self.lane(*network) {
+                if let Some(lane) = lane_of(&mut self.lanes, *network) {
                     lane.outlets[*port].link = *state;
                 }
             }
             #[cfg(feature = "unstable")]
             Request::CopyTimebase(network, copy) => {
-                if self.lane(*network).is_some() {
+                if lane_of(&mut self.lanes, *network).is_some() {
                     *copy = self.shared.timebases[*network];
                 }
             }
             Request::Rearrange(change) => self.rearrange(change),
             Request::Seal => exchange.seal(),
         }
-    }
-
-    fn lane(&mut self, network: usize) -> Option<&mut Lane> {
-        self.lanes.iter_mut().find(|(own, _)| *own == network).map(|(_, lane)| lane)
     }
 
     #[cfg(feature = "unstable")]
@@ -168,4 +173,8 @@ impl DataPlane {
     pub fn timebase(&self, network: usize) -> Option<Timebase> {
         self.shared.timebases[network]
     }
+}
+
+fn lane_of(lanes: &mut [(usize, Lane)], network: usize) -> Option<&mut Lane> {
+    lanes.iter_mut().find(|(own, _)| *own == network).map(|(_, lane)| lane)
 }

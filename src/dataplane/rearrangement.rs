@@ -1,6 +1,6 @@
 //! Puts new routes and networks in place between two turns.
 
-use super::{Crossings, DataPlane, Lane};
+use super::{Crossings, DataPlane, Lane, lane_of};
 use crate::role::{Seat, Timebase};
 use crate::signal::{Exchange, Images};
 
@@ -64,7 +64,9 @@ impl DataPlane {
         let Part { exchange, crossings, seats, lanes, timebases, retired } =
             &mut parts[self.number];
         for old in 0..*old_networks {
-            if let Some(before) = before.as_ref().filter(|_| self.lane(old).is_none()) {
+            if let Some(before) =
+                before.as_ref().filter(|_| lane_of(&mut self.lanes, old).is_none())
+            {
                 self.shared.exchange.adopt(old, before);
             }
         }

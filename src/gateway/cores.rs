@@ -47,6 +47,11 @@ pub fn keep_off(taken: impl IntoIterator<Item = usize>) {
     }
 }
 
+/// Whether the other threads have a core to go to.
+pub(super) fn is_any_left(taken: &[usize]) -> bool {
+    core_affinity::get_core_ids().is_none_or(|all| all.iter().any(|core| !taken.contains(&core.id)))
+}
+
 /// Isolated cores are in no thread's inherited mask, so only trying tells.
 fn can_run_on(core: usize) -> bool {
     let trial = std::thread::Builder::new().spawn(move || pin_to(core));

@@ -153,6 +153,11 @@ fn log_loops(config: &Config, placement: &Placement, spin: bool) {
         let place = core.map_or("is not pinned".into(), |core| format!("is pinned to core {core}"));
         tracing::info!("the poll loop{which} {place} and {idle} when idle");
     }
+    if placement.cores.len() > 1 && !cores::is_any_left(&placement.taken_cores()) {
+        tracing::warn!(
+            "the poll loops have every core, so other threads will interrupt them; list one core fewer"
+        );
+    }
 }
 
 fn start_monitor(threads: &mut Threads, monitor: Arc<Mutex<Monitor>>) -> io::Result<()> {

@@ -76,16 +76,13 @@ fn the_wires_see_the_same_frames_whichever_cores_the_networks_are_on() {
 #[test]
 fn a_full_frame_crosses_whole() {
     let mut world = running(&on_cores(&configs::full_frames(""), "1, 2"));
-    for round in 1..=10 {
-        (0..182).for_each(|n| world.peers.write(&format!("plc.out1_{n}"), Integer(round)));
-        world.run_until(MS / 2 + MS * (round as u32 % 3), |world| {
-            let first = world.peers.value("plc.in1_0");
-            assert!((1..182).all(|n| world.peers.value(&format!("plc.in1_{n}")) == first));
-            false
-        });
-    }
-    world.run_for(10 * MS);
-    assert_eq!(world.peers.value("plc.in1_181"), Integer(10));
+    crate::values::expect_whole_frames(&mut world);
+
+    let posts =
+        |world: &mut World| ["plc", "io"].map(|it| world.gateway.stats(it).transit_time.count());
+    let before = posts(&mut world);
+    world.run_for(100 * MS);
+    assert_eq!(posts(&mut world), before.map(|count| count + 100), "one for each cyclic frame");
 }
 
 #[test]

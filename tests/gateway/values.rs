@@ -74,6 +74,11 @@ fn one_source_feeds_a_scaled_copy_a_narrowed_copy_and_single_bits() {
 fn full_frames_cross_both_ways_and_are_never_torn() {
     let mut world = World::new(&configs::full_frames(""));
     world.run_until_ready();
+    expect_whole_frames(&mut world);
+}
+
+/// For [`configs::full_frames`].
+pub fn expect_whole_frames(world: &mut World) {
     for round in 1..=20 {
         (0..182).for_each(|n| world.peers.write(&format!("plc.out1_{n}"), Integer(round)));
         world.run_until(MS / 2 + MS * (round as u32 % 3), |world| {
@@ -85,7 +90,7 @@ fn full_frames_cross_both_ways_and_are_never_torn() {
     world.run_for(10 * MS);
     assert_eq!(world.peers.value("plc.in1_181"), Integer(20));
     for side in [Side::Gateway, Side::Peers] {
-        assert_eq!(sent_by(&world, "plc", side).rev().find_map(cyclic_data).unwrap().len(), 1440);
+        assert_eq!(sent_by(world, "plc", side).rev().find_map(cyclic_data).unwrap().len(), 1440);
     }
 }
 

@@ -16,6 +16,12 @@ pub struct Parcel {
     memory: Vec<u8>,
 }
 
+impl Parcel {
+    pub fn is_empty(&self) -> bool {
+        self.items.is_empty()
+    }
+}
+
 #[derive(Clone, Debug)]
 struct Item {
     block: usize,
