@@ -72,7 +72,8 @@ install_python_tools() {
 
 if command -v apt-get >/dev/null && can_be_root; then
     install_packages gcc libc6-dev linux-libc-dev clang llvm tshark iproute2 ethtool iputils-ping \
-        python3-venv libxml2-utils shellcheck strace dpkg-dev jq systemd libdpdk-dev pkg-config
+        python3-venv libxml2-utils shellcheck strace dpkg-dev jq systemd libdpdk-dev pkg-config \
+        snmp dnsmasq-base
     unpack_promtool
     command -v prometheus >/dev/null || unpack prometheus prometheus
     install_chromium

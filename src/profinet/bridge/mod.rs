@@ -15,7 +15,7 @@ mod switch;
 
 pub use cutter::Cutting;
 pub use egress::Egress;
-pub use link::{BridgeLink, Introduction, PortFacts, start};
+pub use link::{BridgeLink, Introduction, PortFacts, port_mac, start};
 pub use periods::RedPeriods;
 pub use settings::BridgeSettings;
 

@@ -4,13 +4,16 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use crate::net::ip::UdpPath;
 use crate::net::{DropReason, MacAddress};
 use crate::profinet::catalog::Submodule;
-use crate::profinet::wire::alarm::{Alarm, Content, Message, Priority, RtaPdu, SEQUENCE_MASK};
+use crate::profinet::wire::alarm::{
+    Alarm, Content, Edge, Message, Priority, RtaPdu, SEQUENCE_MASK,
+};
 use crate::profinet::wire::connect::{AlarmCr, TIMEOUT_UNIT};
 use crate::profinet::wire::diagnosis::ChannelDiagnosis;
-use crate::profinet::wire::start_frame;
 use crate::profinet::wire::status::Status;
+use crate::profinet::wire::{start_frame, tunnel};
 use crate::role::ControlContext;
 use crate::time::Instant;
 
@@ -74,6 +77,8 @@ pub struct AlarmChannel {
     lanes: [Lane; 2],
     alarms_sent: u16,
     is_peer_heard: bool,
+    /// Where the frames go over UDP.
+    pub path: Option<UdpPath>,
 }
 
 impl AlarmChannel {
@@ -86,6 +91,7 @@ impl AlarmChannel {
             lanes: Default::default(),
             alarms_sent: 0,
             is_peer_heard: false,
+            path: None,
         }
     }
 
@@ -95,7 +101,12 @@ impl AlarmChannel {
 
     /// Takes the alarm unless the last one of that priority is still open.
     pub fn notify(&mut self, priority: Priority, kind: u16, source: &Submodule) -> bool {
-        self.notify_with(priority, kind, source, 0, None)
+        self.notify_with(priority, kind, source, 0, (None, None))
+    }
+
+    /// The sequence number that the next alarm will have.
+    pub fn next_number(&self) -> u16 {
+        self.alarms_sent & SEQUENCE_MASK
     }
 
     pub fn is_free(&mut self, priority: Priority) -> bool {
@@ -110,12 +121,12 @@ impl AlarmChannel {
         kind: u16,
         source: &Submodule,
         states: u16,
-        diagnosis: Option<ChannelDiagnosis>,
+        (diagnosis, edge): (Option<ChannelDiagnosis>, Option<Edge>),
     ) -> bool {
         if !self.is_free(priority) {
             return false;
         }
-        let specifier = states | self.alarms_sent & SEQUENCE_MASK;
+        let specifier = states | self.next_number();
         let lane = self.lane(priority);
         let alarm = Alarm { kind, api: 0, slot: source.slot, subslot: source.subslot, specifier };
         let (module_ident, submodule_ident) = (source.module_ident, source.ident);
@@ -125,6 +136,7 @@ impl AlarmChannel {
             module_ident,
             submodule_ident,
             diagnosis,
+            edge,
         });
         self.alarms_sent = self.alarms_sent.wrapping_add(1);
         true
@@ -233,6 +245,7 @@ impl AlarmChannel {
         };
         let tag = if priority == Priority::High { self.terms.high_tag } else { self.terms.low_tag };
         let mut frame = start_frame(self.peer.mac, self.own.mac, Some(tag), priority.frame_id());
-        cx.send(&pdu.write(&mut frame).finish());
+        let frame = pdu.write(&mut frame).finish();
+        cx.send(&self.path.map(|path| tunnel::wrap(&path, &frame)).unwrap_or(frame));
     }
 }
