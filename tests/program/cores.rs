@@ -62,7 +62,12 @@ fn spread(rig: &Rig) {
     order(&["reload"]);
     drive.expect("line.drive.limit_switches = 201 (good)");
     assert!(order(&["read", "line.drive.limit_switches"]).contains("= 201 (good)"));
-    assert!(["io", "line"].iter().all(|it| rig.network(it)["frames_sent"] != 0));
+    let capture = rig.path("io.pcapng");
+    eventually("a capture has the second core's frames", || {
+        order(&["capture", "io", "--out", &capture, "--seconds", "0.1"]);
+        fs::read(&capture).unwrap().windows(3).any(|octets| octets == [0x88, 0xAB, 3])
+    });
+    assert_eq!(get(HTTP, "/healthz").0, 200);
 
     let status: Value = serde_json::from_str(&get(HTTP, "/api/status").1).unwrap();
     assert!(status["resident_bytes"].as_u64().unwrap() < 64 << 20, "{}", status["resident_bytes"]);
