@@ -63,10 +63,14 @@ impl Submodule {
 }
 
 /// All of API 0, in the order of slot and subslot.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Catalog(Vec<Submodule>);
 
 impl Catalog {
+    pub fn new(ordered: Vec<Submodule>) -> Self {
+        Self(ordered)
+    }
+
     /// What the user has declared in the access point replaces or joins what it has anyway.
     pub fn of(layout: &Layout, ports: usize) -> Self {
         let declared = layout.declared().iter().map(|(at, it)| (*at, (it.module_ident, it.ident)));

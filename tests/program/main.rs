@@ -29,6 +29,7 @@ mod plant;
 mod process;
 mod profinet_tools;
 mod ptcp;
+mod reverse;
 mod rig;
 mod services;
 mod three_networks;
@@ -63,6 +64,7 @@ fn main() {
         pktgen_schedule::all,
         profinet_tools::all,
         ptcp::all,
+        reverse::all,
         services::all,
     ];
     libtest_mimic::run(&arguments, trials.iter().flat_map(|all| all()).collect()).exit();
