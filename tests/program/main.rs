@@ -18,6 +18,7 @@ mod lldp;
 #[path = "../support/needs.rs"]
 mod needs;
 mod operating;
+mod overload;
 mod page;
 mod page_browser;
 mod pktgen;
@@ -64,6 +65,7 @@ fn main() {
         isochronous::all,
         lldp::all,
         operating::all,
+        overload::all,
         page::all,
         pktgen::all,
         pktgen_frames::all,
