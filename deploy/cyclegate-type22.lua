@@ -41,7 +41,10 @@ local messages = {
     [0x11] = { "Meet", "address" },
     [0x12] = { "Introduce", "address", "mac", "ip", "session", "timeout_us" },
     [0x13] = { "Part", "address" },
-    [0x14] = { "Subscribe", "wants_heartbeat", "wants_emergencies", "packet_id", repeats_last = true },
+    [0x14] = { "Subscribe", "wants_heartbeat", "wants_emergencies", "packet_id", repeats_from = 4 },
+    [0x15] = { "Describe", "mac", "first" },
+    [0x16] = { "Description", "mac", "prefix_len", "total", "first", "index", "sub_index", "is_input", "data_type",
+        "octets", repeats_from = 6 },
     [0x20] = { "Emergency", "error_code", "error_register", "present", "vendor_code", "event_ns", "data" },
     [0x30] = { "Tunnel", "data" },
     [0x40] = { "PDO", "packet_id", "pdo" },
@@ -79,7 +82,7 @@ end
 
 number(1, base.DEC, "version returning source frame hops favoured reserved station from to position id address")
 number(1, base.DEC, "frames prefix_len repeats depth samples present master_clock")
-number(1, base.DEC, "wants_heartbeat wants_emergencies")
+number(1, base.DEC, "wants_heartbeat wants_emergencies is_input data_type")
 number(1, base.HEX, "sub_index error_register refused")
 number(1, base.DEC, "kind", frame_kinds)
 number(1, base.DEC, "packet", packet_kinds)
@@ -88,7 +91,7 @@ number(1, base.DEC, "state heartbeat", states)
 number(1, base.HEX, "order", orders)
 number(1, base.HEX, "message", names(messages))
 number(1, base.HEX, "sdo", names(sdos))
-number(2, base.DEC, "used length session segment_size room sync_id job")
+number(2, base.DEC, "used length session segment_size room sync_id job first total octets")
 number(2, base.HEX, "magic packet_id index error_code")
 number(4, base.DEC, "sequence number expected cycle_us timeout_us delay_ns size vendor_code")
 number(4, base.HEX, "received crc run device_type vendor_id product_code revision serial_number abort_code")
@@ -117,7 +120,7 @@ local function add(tree, bytes, at, stop, list, first)
         local layout = choices[name] and choices[name][range:uint()]
         if layout then return add(tree, bytes, at, stop, layout, 2) or layout[1] end
     end
-    if list.repeats_last then return add(tree, bytes, at, stop, list, #list) end
+    if list.repeats_from then return add(tree, bytes, at, stop, list, list.repeats_from) end
 end
 
 -- A segment continues a message if an earlier one of its lane has left that message open.

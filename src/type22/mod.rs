@@ -10,10 +10,11 @@ mod cyclic;
 mod model;
 mod network;
 mod objects;
+pub mod scan;
 mod settings;
 mod signals;
 pub mod wire;
 
 pub use settings::{
-    read_ordinary_device, read_root_device, read_rtfn_controller, read_rtfn_device,
+    is_udp_port, read_ordinary_device, read_root_device, read_rtfn_controller, read_rtfn_device,
 };

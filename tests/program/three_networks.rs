@@ -5,7 +5,9 @@ use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::CommandExt;
 use std::path::Path;
+use std::time::Duration;
 
+use cyclegate::unstable::sim::{Side, World};
 use libtest_mimic::Trial;
 use serde_json::Value;
 
@@ -21,6 +23,11 @@ pub fn all() -> Vec<Trial> {
         trial("three_networks::the_example_is_right", &[], example),
         trial("three_networks::in_memory", &[], || passes(&["--driver", "memory"])),
         trial("three_networks::decodes_in_tshark", &[Need::Program("tshark")], in_tshark),
+        trial(
+            "three_networks::links_decode_in_tshark",
+            &[Need::Program("tshark")],
+            links_in_tshark,
+        ),
     ]
 }
 
@@ -102,6 +109,55 @@ fn in_tshark() {
         "from=2 error_code=0x4210 error_register=0x09 present=1",
         "from=2 error_code=0x4210 error_register=0x00 present=0",
     ];
+    assert_has(&packets, &expected);
+}
+
+/// What the demo has no use for.
+fn links_in_tshark() {
+    let toml = r#"version = 1
+        [networks.line]
+        protocol = "type22"
+        role = "root-device"
+        interface = "eth1"
+        master_clock = "b"
+        [networks.line.nodes.a]
+        id = 1
+        inputs = [{ object = "6000/1", type = "u8" }, { object = "6001/0", type = "i16" }]
+        channel = "messages"
+        cycle_multiplier = 2
+        [networks.line.nodes.b]
+        id = 2
+        outputs = [{ object = "6200/1", type = "i16", from = "a.6001/0" }]"#;
+    let (mut world, scratch) = (World::new(toml), tempfile::tempdir().unwrap());
+    world.peers.write("line-a.a.6001/0", cyclegate::Value::Integer(0x0102));
+    world.run_until_ready();
+    world.run_for(Duration::from_secs(1));
+    let [a, b] = ["line-a", "line-b"].map(|name| world.peers.mac(name));
+    let mut describe = world.capture("line")[1].bytes.clone();
+    let segment = [&[0, 255, 1][..], &[0; 14], &[0x15], &a.0, &[0, 0]].concat();
+    let crc = crc32fast::hash(&segment).to_le_bytes();
+    let packet = [&[3, 0, 255, 28, 0][..], &segment[2..], &crc].concat();
+    describe[24..26].copy_from_slice(&[33, 0]);
+    describe[38..71].copy_from_slice(&packet);
+    world.inject("line", Side::Gateway, &describe);
+    world.run_for(Duration::from_millis(50));
+    world.write_capture("line", &scratch.path().join("line.pcapng")).unwrap();
+    let expected = [
+        &format!("to=2 message=0x0d predecessor={a} successor=00:00:00:00:00:00 master_clock=2"),
+        "from=2 message=0x0e refused=0x00",
+        "from=2 message=0x11 address=1",
+        &format!("to=1 message=0x12 address=2 mac={b} timeout_us=45000"),
+        "from=2 to=1 message=0x14 wants_heartbeat=1 wants_emergencies=0 packet_id=0x0101",
+        "from=1 to=2 message=0x40 packet_id=0x0101 pdo=00:02:01:03",
+        "from=1 to=0 message=0x41 heartbeat=5",
+        &format!("message=0x15 mac={a} first=0"),
+        "message=0x16 total=2 index=0x6000 index=0x6001 is_input=1 data_type=3 octets=2",
+        "packet=4 length=8 clock_ns=1000000000",
+    ];
+    assert_has(&decode(scratch.path()), &expected);
+}
+
+fn assert_has(packets: &BTreeSet<Vec<String>>, expected: &[&str]) {
     for fields in expected {
         let has_them = |packet: &Vec<String>| {
             fields.split(' ').all(|it| packet.iter().any(|field| field == it))

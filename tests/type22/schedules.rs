@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use cyclegate::Value::Integer;
+use cyclegate::unstable::net::DropReason;
 use cyclegate::unstable::service::Operation;
 use cyclegate::unstable::sim::{Fate, Side, World};
 
@@ -106,6 +107,19 @@ fn a_value_that_was_held_up_on_the_message_channel_never_arrives_marked_good() {
     world.clear_filter("net");
     assert!(world.run_until(ms(3000), |world| world.peers.is_good("net-a.a.set")).is_some());
     assert_eq!(world.peers.value("net-a.a.set"), Integer(6));
+}
+
+#[test]
+fn long_transfers_do_not_hold_up_process_data_on_the_message_channel() {
+    let listed = "[[requests]]\nfrom = \"net.file\"\nto = \"net.b.2500/0\"\ntype = \"bytes\"\nwritable = true";
+    for role in ["root-device", "rtfn-controller"] {
+        let world = &mut running(&(on_messages(role, "") + listed));
+        let data = vec![7; 150_000];
+        assert_eq!(write(world, "net-a", "2000/0", &data), Ok(()));
+        assert!(read(world, "net-c", "2000/0") == Ok(data));
+        assert_eq!(losses(world), [0; 3]);
+        assert_eq!(world.gateway.stats("net").drops.of(DropReason::QueueFull), 0);
+    }
 }
 
 #[test]

@@ -116,6 +116,15 @@ fn a_configuration_that_is_not_sound_is_refused_with_its_summary() {
 }
 
 #[test]
+fn a_device_describes_its_process_data_without_a_session() {
+    let mut stranger = Stranger::connect();
+    let mac = stranger.world.gateway.mac("up").0;
+    let describe = [&[1][..], &[0; 14], &[0x15], &mac, &[0, 0]].concat();
+    let description = [&[0x16][..], &mac, &[0, 1, 0, 0, 0], &[0, 0x62, 1, 0, 5, 1, 0]].concat();
+    assert_eq!(stranger.segment(255, &describe), [description]);
+}
+
+#[test]
 fn a_gap_passes_over_values_and_their_validity_bits() {
     let mut stranger = Stranger::connect();
     stranger.sdo(1, &[1, 0, 0x16, 1, 0, 0, 2, 0, 3, 0, 0, 0], &[0x81]);

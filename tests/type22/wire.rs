@@ -7,9 +7,9 @@ use cyclegate::unstable::type22::wire::*;
 use proptest::collection::vec;
 use proptest::prelude::*;
 
-const CODES: [u8; 24] = [
-    1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 0x10, 0x11, 0x12, 0x13, 0x14, 0x20, 0x30,
-    0x40, 0x41,
+const CODES: [u8; 26] = [
+    1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 0x10, 0x11, 0x12, 0x13, 0x14, 0x15, 0x16,
+    0x20, 0x30, 0x40, 0x41,
 ];
 
 #[test]

@@ -20,13 +20,18 @@ const DEFAULT_CYCLE: Duration = Duration::from_millis(10);
 const SHORTEST_CYCLE: Duration = Duration::from_micros(100);
 const LONGEST_CYCLE: Duration = Duration::from_secs(1);
 const DEFAULT_TOLERATED_LOSSES: u16 = 3;
-const DEFAULT_UDP_PORT: u16 = 49222;
+pub const DEFAULT_UDP_PORT: u16 = 49222;
+const LOWEST_UDP_PORT: u16 = 1024;
 const SAFETYNET_PORT: u16 = 40000;
 /// That of a network with one port.
 const DEFAULT_BACKGROUND_LIMIT: u32 = 2000;
 const MAX_OBJECTS: usize = 65_000;
 
 type Draft = Option<Box<dyn NetworkDraft>>;
+
+pub fn is_udp_port(port: u16) -> bool {
+    port >= LOWEST_UDP_PORT && port != SAFETYNET_PORT
+}
 
 pub fn read_root_device(section: &Section<'_>, ports: usize) -> Draft {
     read_manager(section, Medium::Line, ports)
@@ -46,7 +51,7 @@ pub fn read_rtfn_device(section: &Section<'_>, ports: usize) -> Draft {
 
 fn read_switched_medium(section: &Section<'_>) -> Medium {
     let (ip, port) = (section.optional("ip"), section.optional("udp_port"));
-    let port = port.and_then(|item| match item.integer(1024..=u16::MAX)? {
+    let port = port.and_then(|item| match item.integer(LOWEST_UDP_PORT..=u16::MAX)? {
         _ if ip.is_none() => item.reject("without an address there is no UDP", IP_FIX),
         SAFETYNET_PORT => item.reject(
             "this port is SafetyNET p's, whose devices do not understand these frames",

@@ -65,6 +65,19 @@ impl Carrier {
         ethernet::HEADER_LEN + len
     }
 
+    /// Opens a frame of either carrier, whoever it is for. Only the port of `udp` counts.
+    pub fn overhear<'a>(
+        frame: &EthernetFrame<'a>,
+        udp: Option<SocketAddrV4>,
+    ) -> Option<(Endpoint, View<'a>)> {
+        let addressee = |udp: SocketAddrV4| {
+            let ip = Ipv4Packet::new_checked(frame.payload).ok()?;
+            Some(SocketAddrV4::new(ip.dst_addr(), udp.port()))
+        };
+        let udp = udp.filter(|_| frame.header.ethertype == ETHERTYPE_IPV4).and_then(addressee);
+        Self { mac: frame.header.destination, udp }.open(frame, 0).ok()?
+    }
+
     /// Gives `None` for a frame of another protocol.
     #[inline]
     pub fn open<'a>(

@@ -55,14 +55,20 @@ impl Coded for Vec<u8> {
     }
 }
 
+/// What a list may be made of, besides octets.
+trait Listed: Coded {}
+
+impl Listed for u16 {}
+impl Listed for Described {}
+
 /// It takes the rest of the message.
-impl Coded for Vec<u16> {
+impl<T: Listed> Coded for Vec<T> {
     fn put(&self, out: &mut Vec<u8>) {
-        self.iter().for_each(|number| number.put(out));
+        self.iter().for_each(|item| item.put(out));
     }
 
     fn take(bytes: &mut &[u8]) -> Result<Self, DropReason> {
-        (0..bytes.len() / 2).map(|_| u16::take(bytes)).collect()
+        std::iter::from_fn(|| (!bytes.is_empty()).then(|| T::take(bytes))).collect()
     }
 }
 
@@ -208,6 +214,31 @@ record! {
 }
 
 record! {
+    /// An object that can be mapped.
+    Described {
+        object: ObjectAddress,
+        /// 1 if the device sends it, and 0 if it receives it.
+        is_input: u8,
+        /// The standard's identifier.
+        data_type: u8,
+        octets: u16,
+    }
+}
+
+record! {
+    /// A part of the list of a device's process data.
+    Description {
+        mac: MacAddress,
+        /// Of its address, where frames go over UDP.
+        prefix_len: u8,
+        total: u16,
+        /// The position of the first of these among all.
+        first: u16,
+        objects: Vec<Described>,
+    }
+}
+
+record! {
     Emergency {
         code: u16,
         /// The error register as it now is.
@@ -282,6 +313,9 @@ choice! {
         0x12 Introduce { introduction: Introduction },
         0x13 Part { address: u8 },
         0x14 Subscribe { subscription: Subscription },
+        /// It needs no session and changes nothing, so any station may ask.
+        0x15 Describe { mac: MacAddress, first: u16 },
+        0x16 Description { description: Description },
         0x20 Emergency { emergency: Emergency },
         0x30 Tunnel { frame: Vec<u8> },
         0x40 Pdo { id: u16, body: Vec<u8> },

@@ -11,7 +11,8 @@ pub use frame::{
     marks_len,
 };
 pub use message::{
-    Configuration, Emergency, Identity, Introduction, Message, Place, Sdo, Subscription,
+    Configuration, Described, Description, Emergency, Identity, Introduction, Message, Place, Sdo,
+    Subscription,
 };
 pub use segment::{Lane, Part, SEGMENT_OVERHEAD, Segment};
 
@@ -30,6 +31,8 @@ pub const MAX_PDO_LEN: usize = 1400;
 pub const MAX_MAPPED_OBJECTS: usize = 254;
 /// The data of one SDO.
 pub const MAX_TRANSFER: usize = 16 << 20;
+/// The objects in one description.
+pub const DESCRIBED_AT_ONCE: usize = 7;
 /// Every message that is sent without a session fits in a segment of this size.
 pub const MIN_SEGMENT_SIZE: usize = 64;
 

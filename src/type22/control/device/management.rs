@@ -6,18 +6,19 @@ use super::Device;
 use super::pdos::SHORTEST_CYCLE_MICROS;
 use super::sibling::Sibling;
 use super::storage::EVERYTHING;
-use crate::dictionary::AbortCode;
+use crate::dictionary::{AbortCode, ObjectType};
 use crate::net::{DropReason, MacAddress};
 use crate::role::ControlContext;
 use crate::time::nanos;
 use crate::type22::control::channel::Terms;
 use crate::type22::control::session::Session;
 use crate::type22::cyclic::{Command, Partner, Process};
-use crate::type22::network::Medium;
+use crate::type22::network::{Medium, Object};
 use crate::type22::objects::{self, COMMUNICATION_AREA};
 use crate::type22::wire::{
-    Configuration, Endpoint, HEARTBEAT_LEN, Identity, LAST_DEVICE, MANAGER, MAX_ROOM,
-    MIN_SEGMENT_SIZE, Message, Order, Place, SEGMENT_OVERHEAD, State, summary,
+    Configuration, DESCRIBED_AT_ONCE, Described, Description, Endpoint, HEARTBEAT_LEN, Identity,
+    LAST_DEVICE, MANAGER, MAX_ROOM, MIN_SEGMENT_SIZE, Message, Order, Place, SEGMENT_OVERHEAD,
+    State, summary,
 };
 
 impl Device {
@@ -50,6 +51,10 @@ impl Device {
             Message::Configure { configuration } if configuration.mac != self.post.carrier.mac => {
                 return Ok(());
             }
+            Message::Describe { mac, .. } if mac != self.post.carrier.mac => return Ok(()),
+            Message::Describe { first, .. } => {
+                Message::Description { description: self.describe(first) }
+            }
             Message::Configure { .. } if is_stranger => return Err(DropReason::WrongSource),
             Message::Configure { configuration } => {
                 let (session, refused) = (configuration.session, self.judge(&configuration));
@@ -67,6 +72,24 @@ impl Device {
         };
         self.post.send_datagram([self.address(), MANAGER], from, &answer, cx);
         Ok(())
+    }
+
+    fn describe(&self, first: u16) -> Description {
+        let node = &self.settings.node;
+        let describe = |(position, object): (usize, &Object)| Described {
+            object: object.address,
+            is_input: (position < node.inputs.len()).into(),
+            data_type: ObjectType::Plain(object.data_type).identifier(),
+            octets: object.data_type.octets() as u16,
+        };
+        let listed = node.objects().enumerate().skip(first.into()).take(DESCRIBED_AT_ONCE);
+        Description {
+            mac: self.post.carrier.mac,
+            prefix_len: self.ip_settings().map_or(0, |ip| ip.prefix_len()),
+            total: node.objects().count() as u16,
+            first,
+            objects: listed.map(describe).collect(),
+        }
     }
 
     /// Gives the bits of the parameters that are not sound.
