@@ -10,6 +10,7 @@ mod draft;
 mod model;
 mod network;
 mod objects;
+pub mod scan;
 mod settings;
 mod signals;
 pub mod survey;

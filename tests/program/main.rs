@@ -32,6 +32,7 @@ mod profinet_tools;
 mod ptcp;
 mod reverse;
 mod rig;
+mod scan;
 mod services;
 mod three_networks;
 #[allow(dead_code)]
@@ -73,6 +74,7 @@ fn main() {
         profinet_tools::all,
         ptcp::all,
         reverse::all,
+        scan::all,
         services::all,
         type9::all,
     ];

@@ -3,4 +3,4 @@
 pub mod controlled;
 mod foreign_faults;
 pub mod managing;
-mod sdo;
+pub mod sdo;
