@@ -4,7 +4,9 @@ use cyclegate::unstable::profinet::wire::codec::{Reader, Writer};
 use cyclegate::unstable::profinet::wire::record::{RecordHeader, multiple_write};
 use cyclegate::unstable::profinet::wire::rpc::operation;
 use cyclegate::unstable::profinet::wire::uuid::Uuid;
+use cyclegate::unstable::signal::Value;
 
+use crate::bench::{Bench, request_for};
 use crate::rig::*;
 use crate::tool::*;
 
@@ -128,4 +130,32 @@ fn a_multiple_write_reports_each_write() {
         (0x802B, 0, 0xDF80_B200),
     ];
     assert_eq!((status, results(&blocks)), (0xDF80_B000, expected.to_vec()));
+}
+
+#[test]
+fn process_data_is_read_with_its_quality_and_stale_outputs_are_not_shown() {
+    let (mut bench, whole) = Bench::usual("");
+    bench.world().peers.write("far.sensors", Value::Integer(0x0102));
+    let plc = bench.start(11, &request_for(&whole, 11, &[0, 1, 2]));
+    bench.scripts[plc].set_output(2, &[3, 4]);
+    bench.run(2);
+    let mut read = |address| bench.tool.read(Uuid::NIL, address);
+    assert_eq!(read((1, 1, 0x8028)).1[6..], [1, 0x80, 1, 0x80, 0, 2, 1, 2]);
+    assert_eq!(read((2, 1, 0x8029)).1[6..16], [0, 0, 1, 1, 0, 2, 0x80, 3, 4, 0x80]);
+    assert_eq!([read((1, 1, 0x8029)).0, read((2, 1, 0x8028)).0], [0xDE80_B000; 2]);
+    bench.world().run_for(ms(300));
+    assert_eq!(bench.tool.read(Uuid::NIL, (2, 1, 0x8029)).1[6..16], [0, 1, 1, 1, 0, 2, 0, 0, 0, 0]);
+}
+
+#[test]
+fn the_logbook_keeps_the_last_sixteen_failures_with_the_newest_first() {
+    let (mut tool, mut request) = (Tool::alone(), plc_request(&usual()));
+    request.iocrs[0].phase = 0;
+    for number in 1..=20 {
+        request.ar.uuid = Uuid::new(number);
+        tool.connect(&request);
+    }
+    let record = tool.read(Uuid::NIL, (0, 0, 0xF830)).1;
+    let entries = record[16..].chunks(32).map(|entry| (entry[23], entry[24..28].to_vec()));
+    assert!(entries.eq((5..=20).rev().map(|number| (number, vec![0xDB, 0x81, 2, 12]))));
 }

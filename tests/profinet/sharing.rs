@@ -50,9 +50,12 @@ fn two_controllers_share_the_modules_and_fail_apart() {
 }
 
 #[test]
-fn one_controller_that_has_every_module_is_enough() {
-    let world = running(&config("controllers = 3", "u16"));
-    assert_eq!(world.gateway.value("plc.online"), Value::Bool(true));
+fn one_controller_that_has_every_module_is_enough_whoever_else_begins_a_start_up() {
+    let mut tool = Tool::joining(running(&config("controllers = 3", "u16")));
+    assert_eq!(tool.at(12).connect(&request_for(&plc_request(&usual()), 12, &[0])), 0);
+    tool.world.run_for(ms(10));
+    assert_eq!(tool.world.gateway.value("plc.online"), Value::Bool(true));
+    assert!(tool.world.gateway.is_ready() && tool.world.gateway.diagnoses("plc").is_empty());
 }
 
 #[test]

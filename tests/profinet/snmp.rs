@@ -14,7 +14,7 @@ fn what_is_absent_or_written_gets_each_versions_own_error() {
     let (instance, object, end): (&[u32], &[u32], &[u32]) = (&NAME[..8], &[1, 3, 6, 1, 9], &[2, 0]);
     let exceptions =
         [(NAME, name.clone()), (instance, Value::NoSuchInstance), (object, Value::NoSuchObject)];
-    let cases: [(u8, u8, &[&[u32]], [u8; 2], Vec<u8>); 8] = [
+    let cases: [(_, _, &[&[u32]], _, _); 8] = [
         (0, GET_NEXT, &[instance], [0, 0], binding(NAME, &name)),
         (0, GET, &[NAME, instance], [2, 2], unbound(&[NAME, instance])),
         (0, GET_NEXT, &[end], [2, 1], unbound(&[end])),

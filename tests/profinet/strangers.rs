@@ -81,7 +81,7 @@ fn flood(tool: &mut Tool, connect: &[u8], round: u32) -> Vec<Vec<u8>> {
         let packet = Header { activity, flags, ..tool.next_header(operation) }.packet(body);
         tool.udp_frame(&packet)
     };
-    let read = read_request(Uuid::NIL, (0, 0, 0xF841));
+    let read = read_request(Uuid::NIL, [(0, 0, 0xF841), (1, 1, 0x8028)][round as usize % 2]);
     vec![
         call(operation::WRITE, 1, flags::FRAGMENT, &[0; 1300]),
         call(operation::CONNECT, 2, 0, connect),

@@ -176,8 +176,8 @@ impl Tool {
         let header = self.next_header(operation);
         let mut answers = self.packet(&header.packet(&rpc::call_body(blocks, self.endian)));
         if answers.is_empty() {
-            // Another network has to answer first.
-            self.world.run_for(ms(1));
+            // Another network or the data plane has to answer first.
+            self.world.run_for(ms(2));
             answers.extend(self.world.capture("plc").iter().filter_map(rpc_packet).next_back());
         }
         let (reply, body) = answers.swap_remove(0);

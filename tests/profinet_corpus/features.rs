@@ -3,7 +3,6 @@
 use cyclegate::unstable::profinet::wire::connect::SUPERVISOR_AR;
 use cyclegate::unstable::profinet::wire::control::Command;
 use cyclegate::unstable::profinet::wire::dcp::{Service, option};
-use cyclegate::unstable::profinet::wire::rpc::operation;
 use cyclegate::unstable::profinet::wire::uuid::Uuid;
 
 use crate::bench::*;
@@ -33,6 +32,10 @@ pub fn relations() {
     bench.control(plc, Command::PrmBegin);
     bench.control(1, Command::Release);
     bench.tool.at(14).connect(&access_request(&whole, 14));
+    bench.tool.at(15).connect(&access_request(&whole, 15));
+    for address in [(0, 0, 0xF820), (0, 0, 0xF830), (1, 1, 0x8028), (2, 1, 0x8029)] {
+        bench.tool.read(Uuid::NIL, address);
+    }
     assert_decodes(&bench.tool.world, &[
         ("pn_io.block_type == 0x0106", "pn_io.provider_station_name=sensor pn_io.mci_timeout_factor=1 pn_io.iocr_multicast_mac_add=00:00:00:00:00:00,00:00:00:00:00:00,01:0e:cf:00:02:05,01:0e:cf:00:02:05"),
         ("pn_io.block_type == 0x8101 && ip.dst == 192.168.0.11", "pn_io.iocr_type=0x0001,0x0002,0x0003,0x0004"),
@@ -48,6 +51,10 @@ pub fn relations() {
         ("pn_io.block_type == 0x0113", "pn_io.control_alarm_sequence_number=0x0002 pn_io.control_command.applready=1"),
         ("pn_io.block_type == 2 && pn_io.alarm_type == 3", "pn_io.slot_nr=0x0002 pn_io.subslot_nr=0x0001"),
         ("pn_io.block_type == 2 && pn_io.alarm_type == 4", "pn_io.slot_nr=0x0002 pn_io.submodule_ident_number=0x00000001"),
+        ("pn_io.block_type == 0x0018", "pn_io.number_of_ars=2 pn_io.cminitiator_station_name=plc-11,plc-14 pn_io.ar_type=0x0001,0x0006 pn_io.frame_id=0x8000,0x8001,0xbc01,0xbc02"),
+        ("pn_io.block_type == 0x0019", "pn_io.number_of_log_entries=1 pn_io.error_code=0x00,0xdb pn_io.error_code2=0,4"),
+        ("pn_io.block_type == 0x0015", "pn_io.length_data=2 pn_io.ioxs=0x80,0x80"),
+        ("pn_io.block_type == 0x0016", "pn_io.substitute_active_flag=0x0001 pn_io.length_data=2 pn_io.substitutionmode=0x0000"),
         ("pn_io.block_type == 0x0118", "pn_io.control_command.prmbegin=1"),
         ("pn_io.block_type == 0x8118", "pn_io.control_command.done=1"),
         ("pn_io.block_type == 0x8101 && ip.dst == 192.168.0.14", "pn_io.block_type=0x8101 pn_io.ar_type=0x0006"),
@@ -68,7 +75,7 @@ pub fn records_and_services() {
     introduce(&mut bench, "other", "port-002");
     bench.run(40);
     for address in [(0, 0x8001, 0x8072), (0, 0, 0xF842), (0, 0, 0xF80C)] {
-        bench.tool.call(operation::READ_IMPLICIT, &crate::tool::read_request(Uuid::NIL, address));
+        bench.tool.read(Uuid::NIL, address);
     }
     let remote = |table: &[u32], column| [&[1, 0, 8802, 1, 1, 2, 1], table, &[column]].concat();
     let names = [remote(&[4, 1, 1], 5), remote(&[4, 1, 1], 7), remote(&[4, 2, 1], 3), vec![1, 3, 6, 1, 2, 1, 1, 6]];

@@ -6,6 +6,7 @@ mod latch;
 mod link;
 mod plan;
 mod provider;
+mod sampler;
 mod trigger;
 mod withheld;
 
@@ -14,6 +15,7 @@ use std::net::Ipv4Addr;
 pub use consumer::Delivery;
 pub use link::Link;
 pub use plan::{Address, Plan, Side};
+pub use sampler::{MAX_SAMPLES, Sample, SamplerLink};
 pub use trigger::Trigger;
 pub use withheld::Withheld;
 
@@ -30,6 +32,7 @@ pub struct Engine {
     mac: MacAddress,
     channels: Vec<Channel>,
     shared_status: Option<SharedStatus>,
+    sampler: Option<sampler::Sampler>,
 }
 
 /// The status signals of a device with several controllers show the least advanced of them.
@@ -42,13 +45,19 @@ struct SharedStatus {
 
 impl Engine {
     pub fn new(mac: MacAddress) -> Self {
-        Self { mac, channels: Vec::new(), shared_status: None }
+        Self { mac, channels: Vec::new(), shared_status: None, sampler: None }
     }
 
     /// Makes room for one relation at a time, and gives the control half's end of it.
     pub fn link(&mut self, idle: State, status_block: Option<BlockId>) -> Link {
         let (rings, link) = link::link(idle);
         self.channels.push(Channel::new(rings, link.mode, status_block));
+        link
+    }
+
+    pub fn sampler(&mut self) -> SamplerLink {
+        let (sampler, link) = sampler::sampler();
+        self.sampler = Some(sampler);
         link
     }
 
@@ -214,6 +223,9 @@ impl CyclicRole for Engine {
         let deadlines = self.channels.iter_mut().map(|channel| channel.poll(cx));
         let deadline = deadlines.fold(Instant::NEVER, Instant::min);
         self.publish_shared_status(cx);
+        if let Some(sampler) = &mut self.sampler {
+            sampler.poll(&cx.signals);
+        }
         deadline
     }
 }

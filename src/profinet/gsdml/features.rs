@@ -17,18 +17,21 @@ pub fn borrowed(attributes: &OwnedAttributes) -> Vec<(&str, &str)> {
 
 pub fn access_point(DeviceSettings { features, .. }: &DeviceSettings) -> OwnedAttributes {
     let assignment = if features.locks_dcp { "LOCAL" } else { "DCP;DHCP;LOCAL" };
-    vec![
+    let flags = [
+        ("IO_SupervisorSupported", features.admits_supervisor),
+        ("SharedDeviceSupported", features.is_shared()),
+        ("SharedInputSupported", features.is_shared()),
+        ("DeviceAccessSupported", true),
+        ("PrmBeginPrmEndSequenceSupported", true),
+    ];
+    let offered = flags.into_iter().filter(|(_, is_offered)| *is_offered);
+    let others = [
         ("AddressAssignment", assignment.to_owned()),
-        ("DeviceAccessSupported", true.to_string()),
-        ("NumberOfDeviceAccessAR", 1.to_string()),
-        ("IO_SupervisorSupported", features.admits_supervisor.to_string()),
-        ("SharedDeviceSupported", features.is_shared().to_string()),
-        ("SharedInputSupported", features.is_shared().to_string()),
-        ("PrmBeginPrmEndSequenceSupported", true.to_string()),
         ("PowerOnToCommReady", BOOT_TIME.to_string()),
         ("NameOfStationNotTransferable", features.locks_dcp.to_string()),
         ("ResetToFactoryModes", "1 2 4 8".to_owned()),
-    ]
+    ];
+    offered.map(|(name, _)| (name, true.to_string())).chain(others).collect()
 }
 
 pub fn interface(DeviceSettings { features, bridge, .. }: &DeviceSettings) -> OwnedAttributes {

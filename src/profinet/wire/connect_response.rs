@@ -2,7 +2,7 @@
 
 use super::ETHERTYPE;
 use super::codec::{Reader, Truncated, Writer};
-use super::connect::{ConnectRequest, INPUT, OUTPUT, ar_properties};
+use super::connect::{ConnectRequest, INPUT, Iocr, OUTPUT, ar_properties};
 use super::rpc;
 use crate::net::MacAddress;
 
@@ -66,14 +66,17 @@ impl ConnectResponse {
         if iocr_kind == INPUT { self.input_frame_id } else { self.output_frame_id }
     }
 
+    pub fn frame_id_of(&self, iocr: &Iocr) -> u16 {
+        if iocr.is_multicast() { iocr.frame_id } else { self.frame_id(iocr.kind) }
+    }
+
     pub fn to_blocks(&self, request: &ConnectRequest, station_name: &str) -> Vec<u8> {
         let (mut writer, ar) = (Writer::default(), &request.ar);
         writer.block(AR_BLOCK, |body| {
             body.u16(ar.kind).uuid(ar.uuid).u16(ar.session_key).bytes(&self.mac.0).u16(ETHERTYPE)
         });
         for iocr in &request.iocrs {
-            let frame_id =
-                if iocr.is_multicast() { iocr.frame_id } else { self.frame_id(iocr.kind) };
+            let frame_id = self.frame_id_of(iocr);
             writer.block(IOCR_BLOCK, |body| body.u16(iocr.kind).u16(iocr.reference).u16(frame_id));
         }
         let reference = self.alarm_reference;

@@ -11,6 +11,8 @@ const RESPONSE: u16 = 0x8000;
 
 pub mod index {
     pub const SUBFRAME_DATA: u16 = 0x8020;
+    pub const INPUT_DATA: u16 = 0x8028;
+    pub const OUTPUT_DATA: u16 = 0x8029;
     pub const PORT_DATA_REAL: u16 = 0x802A;
     pub const PORT_DATA_CHECK: u16 = 0x802B;
     pub const IR_DATA: u16 = 0x802C;
@@ -31,7 +33,10 @@ pub mod index {
     pub const MODULE_DIFFERENCE: u16 = 0xE002;
     pub const MULTIPLE_WRITE: u16 = 0xE040;
     pub const RELATION_FAST_START_UP: u16 = 0xE050;
+    pub const RELATIONS_OF_API: u16 = 0xF020;
+    pub const RELATIONS: u16 = 0xF820;
     pub const API_DATA: u16 = 0xF821;
+    pub const LOGBOOK: u16 = 0xF830;
     pub const PHYSICAL_DEVICE_DATA: u16 = 0xF831;
     pub const IM0_FILTER: u16 = 0xF840;
     pub const PHYSICAL_DEVICE_REAL: u16 = 0xF841;
@@ -43,6 +48,11 @@ pub mod index {
 pub mod block_type {
     pub const EXPECTED_IDENTIFICATION: u16 = 0x0012;
     pub const REAL_IDENTIFICATION: u16 = 0x0013;
+    pub const SUBSTITUTE_VALUE: u16 = 0x0014;
+    pub const INPUT_DATA: u16 = 0x0015;
+    pub const OUTPUT_DATA: u16 = 0x0016;
+    pub const RELATIONS: u16 = 0x0018;
+    pub const LOGBOOK: u16 = 0x0019;
     pub const API_DATA: u16 = 0x001A;
     pub const IM0: u16 = 0x0020;
     /// For submodules, modules and the device.

@@ -63,6 +63,7 @@ pub enum RecordError {
     StateConflict = 0xB5,
     AccessDenied = 0xB6,
     InvalidParameter = 0xB8,
+    Busy = 0xC2,
     NoRoom = 0xC3,
 }
 

@@ -6,6 +6,7 @@ use std::time::Duration;
 use super::Device;
 use super::records::Records;
 use super::requests::{Step, Writes};
+use super::samples::{self, Sampled};
 use crate::net::ip::UdpPeer;
 use crate::profinet::control::rpc::Call;
 use crate::profinet::product;
@@ -16,7 +17,7 @@ use crate::profinet::wire::dcp::IpSuite;
 use crate::profinet::wire::endpoint_mapper::{self, Entry};
 use crate::profinet::wire::record::{self, RecordHeader};
 use crate::profinet::wire::rpc::{self, Arguments, Rejection, operation};
-use crate::profinet::wire::status::{CallError, Culprit, Service, Status};
+use crate::profinet::wire::status::{CallError, Culprit, RecordError, Service, Status};
 use crate::profinet::wire::uuid::Uuid;
 use crate::role::ControlContext;
 use crate::time::Instant;
@@ -33,7 +34,7 @@ pub enum Party {
 
 /// A tool's relation for records alone. It ends once its calls stop (5.6.3.2.2).
 pub struct Access {
-    session: Session,
+    ar: Ar,
     pub peer: UdpPeer,
     timeout: Duration,
     pub ends: Instant,
@@ -42,12 +43,11 @@ pub struct Access {
 impl Access {
     pub fn new(ar: &Ar, peer: UdpPeer, now: Instant) -> Self {
         let timeout = TIMEOUT_UNIT * u32::from(ar.activity_timeout_factor);
-        Self {
-            session: Session { ar: ar.uuid, key: ar.session_key },
-            peer,
-            timeout,
-            ends: now + timeout,
-        }
+        Self { ar: ar.clone(), peer, timeout, ends: now + timeout }
+    }
+
+    fn session(&self) -> Session {
+        Session { ar: self.ar.uuid, key: self.ar.session_key }
     }
 }
 
@@ -56,7 +56,7 @@ impl Device {
     pub(super) fn party(&self, ar: Uuid, from: &UdpPeer) -> Option<(Party, Session)> {
         let seats = self.seats.relations().map(|(at, it)| (Party::Seat(at), it.session(), it.peer));
         let mut all =
-            seats.chain(self.access.as_ref().map(|it| (Party::Access, it.session, it.peer)));
+            seats.chain(self.access.as_ref().map(|it| (Party::Access, it.session(), it.peer)));
         let found = all.find(|(_, session, peer)| session.ar == ar && peer.is_host_of(from));
         found.map(|(party, session, _)| (party, session))
     }
@@ -149,7 +149,16 @@ impl Device {
         if let Some(address) = self.offered(&header) {
             return Ok(self.begin_read(header, address, cx));
         }
+        if let Some(extent) = samples::extent_for(&header, &self.catalog) {
+            return Ok(match self.samples.has_room() {
+                true => Step::Sampling(header, extent),
+                false => read_reply(&header, room, Err(RecordError::Busy)),
+            });
+        }
         let records = Records {
+            now: cx.now,
+            logbook: &self.logbook,
+            access: self.access.as_ref().map(|access| &access.ar),
             mac: self.mac,
             settings: &self.settings,
             identity: &self.discovery.identity,
@@ -159,20 +168,33 @@ impl Device {
             diagnoses: &self.diagnoses,
             class3: self.settings.bridge.class3.map(|_| &self.class3),
         };
-        Ok(match records.read(&header) {
-            Ok(data) => Step::Done(
-                Status::OK,
-                header.read_response(&data[..data.len().min(room).min(header.len as usize)]),
-            ),
-            Err(error) => {
-                Step::Done(Status::record(Service::Read, error), header.read_response(&[]))
-            }
-        })
+        Ok(read_reply(&header, room, records.read(&header)))
+    }
+
+    pub(super) fn answer_sampled(&mut self, cx: &mut ControlContext<'_>) {
+        while let Some((Sampled { call, room, header }, record)) = self.samples.take(|header| {
+            let index = self.catalog.index(header.slot, header.subslot);
+            index.and_then(|index| self.seats.owner(index)).is_some()
+        }) {
+            let step = read_reply(&header, room - record::HEADER_LEN, Ok(record));
+            self.take_step(&call, room, step, cx);
+        }
     }
 
     fn write(&mut self, blocks: &[u8], from: &UdpPeer, cx: &mut ControlContext<'_>) -> Served {
         let (header, data) = record::take_write(&mut Reader::new(blocks))?;
         self.note_call(header.ar, from, Service::Write, cx.now)?;
         Ok(self.go_on_writing(Writes::of(header, data)?, from, cx))
+    }
+}
+
+/// `room` is for the record.
+fn read_reply(header: &RecordHeader, room: usize, read: Result<Vec<u8>, RecordError>) -> Step {
+    match read {
+        Ok(data) => {
+            let len = data.len().min(room).min(header.len as usize);
+            Step::Done(Status::OK, header.read_response(&data[..len]))
+        }
+        Err(error) => Step::Done(Status::record(Service::Read, error), header.read_response(&[])),
     }
 }

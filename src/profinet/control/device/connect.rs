@@ -36,7 +36,9 @@ impl Device {
         arguments: Arguments<'_>,
         cx: &mut ControlContext<'_>,
     ) -> Result<Vec<u8>, Status> {
+        let mut ar = Uuid::NIL;
         let outcome = ConnectRequest::parse(arguments.blocks).and_then(|request| {
+            ar = request.ar.uuid;
             let is_taken = |(_, open): (_, &Relation)| !open.peer.is_host_of(&call.from);
             if self.seats.named(request.ar.uuid).is_some_and(is_taken) {
                 return Err(self.occupied(request.ar.kind == SUPERVISOR_AR));
@@ -49,6 +51,7 @@ impl Device {
         outcome.map_err(|fault| {
             let words = format!("refused a connection from {}: {fault}", call.from.socket.ip());
             self.history.error(cx.now, words);
+            self.logbook.note(cx.now, ar, fault.status);
             fault.status
         })
     }

@@ -70,9 +70,9 @@ impl Diagnoses {
         self.pulls && submodule != ACCESS_POINT && self.present.contains_key(&lost)
     }
 
-    /// The submodules that have a diagnosis, each once.
+    /// The submodules of all diagnoses.
     pub fn faulty(&self) -> impl Iterator<Item = usize> {
-        self.shown().map(|(key, _)| key.submodule).collect::<BTreeSet<_>>().into_iter()
+        self.shown().map(|(key, _)| key.submodule)
     }
 
     /// A peer without a slot shows on the access point, with its first record as the channel.

@@ -12,6 +12,7 @@ mod diagnoses;
 mod discovery;
 mod hello;
 mod identity;
+mod logbook;
 mod maintenance;
 mod multicast;
 mod parameters;
@@ -19,6 +20,7 @@ mod physical;
 mod records;
 mod relation;
 mod requests;
+mod samples;
 mod seats;
 mod snmp;
 mod status;
@@ -48,8 +50,10 @@ use dhcp::DhcpClient;
 use diagnoses::Diagnoses;
 use discovery::Discovery;
 use identity::Identity;
+use logbook::Logbook;
 use relation::{Phase, Surroundings};
 use requests::WaitingCall;
+use samples::Samples;
 use seats::{Seat, Seats};
 
 pub struct Device {
@@ -70,6 +74,8 @@ pub struct Device {
     /// As the last controller wrote them.
     class3: Class3Records,
     waiting_calls: Vec<WaitingCall>,
+    samples: Samples,
+    logbook: Logbook,
     caller: Caller,
     diagnoses: Diagnoses,
     random: Random,
@@ -93,6 +99,7 @@ impl Device {
         if features.has_udp {
             endpoint.listen(tunnel::PORT);
         }
+        let samples = Samples::new(engine.sampler());
         let (switch, bridge) = bridge::start(&settings.bridge, station, Some(engine));
         let device = Self {
             mac: station.mac,
@@ -110,6 +117,8 @@ impl Device {
             must_assign: false,
             class3: Class3Records::default(),
             waiting_calls: Vec::new(),
+            samples,
+            logbook: Logbook::default(),
             caller: Caller::default(),
             random: Random::new(station),
             history: History::default(),
@@ -141,6 +150,7 @@ impl Device {
 
     fn note_failure(&mut self, seat: usize, fault: &Fault, now: Instant) {
         let Some(relation) = &self.seats.all[seat].relation else { return };
+        self.logbook.note(now, relation.session().ar, fault.status);
         let was_running = relation.phase == Phase::Data;
         let what = if was_running { "lost" } else { "could not start up with" };
         let words = format!("{what} {}: {fault}", relation.title());
@@ -205,6 +215,7 @@ impl Device {
 
     fn poll_services(&mut self, cx: &mut ControlContext<'_>) -> Instant {
         self.end_orphaned_calls(cx);
+        self.answer_sampled(cx);
         self.diagnoses.report_controller(self.seats.state(), cx);
         let running = self.seats.first_running().map(|(_, it)| (it.session().ar, &it.client));
         self.caller.follow(running, &mut self.random, cx);

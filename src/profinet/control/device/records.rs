@@ -2,6 +2,7 @@
 
 use super::diagnoses::Diagnoses;
 use super::identity::Identity;
+use super::logbook::{Logbook, write_relations};
 use super::relation::Relation;
 use super::seats::Seats;
 use super::{maintenance, parameters, physical};
@@ -11,10 +12,12 @@ use crate::profinet::catalog::{ACCESS_POINT_SLOT, Catalog, INTERFACE, Submodule}
 use crate::profinet::isochronous::Class3Records;
 use crate::profinet::settings::DeviceSettings;
 use crate::profinet::wire::codec::Writer;
+use crate::profinet::wire::connect::Ar;
 use crate::profinet::wire::connect_response::difference_block;
 use crate::profinet::wire::dcp::IpSuite;
 use crate::profinet::wire::record::{RecordHeader, block_type, index};
 use crate::profinet::wire::status::RecordError;
+use crate::time::Instant;
 
 /// With its header, the length of a block of blocks must fit 16 bits.
 const MAX_BLOCK_LEN: usize = 0xFF00;
@@ -75,6 +78,9 @@ impl Scope {
 }
 
 pub struct Records<'a> {
+    pub now: Instant,
+    pub logbook: &'a Logbook,
+    pub access: Option<&'a Ar>,
     pub mac: MacAddress,
     pub settings: &'a DeviceSettings,
     pub identity: &'a Identity,
@@ -121,6 +127,12 @@ impl Records<'_> {
                 block_type::IM0_FILTERS.into_iter().fold(&mut record, |record, kind| {
                     record.block(kind, |body| list(body, &access_point))
                 })
+            }
+            index::LOGBOOK => self.logbook.write(&mut record, self.now),
+            index::RELATIONS | index::RELATIONS_OF_API => {
+                let seated = self.seats.relations().map(|(_, it)| (&it.request.ar, Some(it)));
+                let access = self.access.filter(|_| scope == Scope::Device).map(|ar| (ar, None));
+                write_relations(&mut record, &seated.chain(access).collect::<Vec<_>>())
             }
             index::API_DATA => record.block(block_type::API_DATA, |body| body.u16(1).u32(0)),
             index::MODULE_DIFFERENCE => record.bytes(&named.map_or(Vec::new(), |relation| {

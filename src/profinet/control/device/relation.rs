@@ -1,6 +1,6 @@
 //! One application relation, from its Connect to its end (5.6.3.2, 5.6.3.7).
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::time::Duration;
 
 use super::claims::Claims;
@@ -64,7 +64,8 @@ pub struct Relation {
     pub alarms: AlarmChannel,
     /// From a PrmBegin until its PrmEnd, or until the controller's calls stop.
     pub is_reopened: bool,
-    pub logged_state: State,
+    /// As of the last poll.
+    pub state: State,
     pub written: Written,
     pub claims: Claims,
     pub subscriptions: Vec<Subscription>,
@@ -95,7 +96,7 @@ impl Relation {
             is_refused: false,
             alarms,
             is_reopened: false,
-            logged_state: State::Starting,
+            state: State::Starting,
             written: Written::default(),
             claims,
             subscriptions: Vec::new(),
@@ -147,8 +148,8 @@ impl Relation {
         diagnoses: Option<&Diagnoses>,
     ) -> Vec<ModuleDifference> {
         let mut differences = self.response.differences.clone();
-        let faulty =
-            diagnoses.into_iter().flat_map(Diagnoses::faulty).filter(|it| self.claims.owns(*it));
+        let faulty: BTreeSet<usize> = diagnoses.into_iter().flat_map(Diagnoses::faulty).collect();
+        let faulty = faulty.into_iter().filter(|index| self.claims.owns(*index));
         for (index, state) in
             self.claims.differences().chain(faulty.map(|it| (it, STATE_HAS_DIAGNOSIS)))
         {

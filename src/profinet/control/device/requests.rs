@@ -3,7 +3,9 @@
 use std::collections::VecDeque;
 
 use super::Device;
+use super::samples::Sampled;
 use crate::net::ip::UdpPeer;
+use crate::profinet::catalog::Extent;
 use crate::profinet::control::rpc::Call;
 use crate::profinet::parameters;
 use crate::profinet::wire::record::{self, RecordHeader, index};
@@ -21,6 +23,8 @@ pub enum Step {
     /// The status and the blocks of the reply.
     Done(Status, Vec<u8>),
     Waiting(Ticket, Job),
+    /// A read of process data, which the data plane has.
+    Sampling(RecordHeader, Extent),
 }
 
 pub enum Job {
@@ -167,6 +171,10 @@ impl Device {
             Step::Done(status, blocks) => {
                 let body = rpc::reply_body(status, room, &blocks, call.header.endian);
                 self.endpoint.answer(call, Ok(body), cx);
+            }
+            Step::Sampling(header, extent) => {
+                let call = Call { body: Vec::new(), ..*call };
+                self.samples.ask(Sampled { call, room, header }, extent);
             }
             Step::Waiting(ticket, job) => {
                 let call = Call { body: Vec::new(), ..*call };

@@ -1,5 +1,7 @@
 //! The places that a device has for relations, and which of them owns each submodule.
 
+use std::collections::BTreeSet;
+
 use super::claims::Standing;
 use super::diagnoses::Diagnoses;
 use super::relation::{Phase, Relation};
@@ -140,10 +142,9 @@ impl Seats {
                 *owner = Some(supervisor);
             }
         }
-        let is_complete =
-            self.controllers().next().is_some() && self.unclaimed(catalog).next().is_none();
+        let needed = self.needed(catalog);
         for (at, seat) in self.all.iter_mut().enumerate() {
-            seat.link.mode.is_spare = is_complete && seat.relation.is_none();
+            seat.link.mode.is_spare = needed.as_ref().is_some_and(|needed| !needed.contains(&at));
             let Some(relation) = &mut seat.relation else { continue };
             let refusal = if at == supervisor { submodule_state::NO_TAKEOVER } else { 0 };
             relation.claims.update(|index| match self.owners[index] {
@@ -155,6 +156,19 @@ impl Seats {
                 _ => Standing::Locked(submodule_state::LOCKED_BY_CONTROLLER | refusal),
             });
         }
+    }
+
+    /// The controllers that have the modules between them, unless one is still missing. A further
+    /// one that comes or goes then leaves the device's state alone.
+    fn needed(&self, catalog: &Catalog) -> Option<BTreeSet<usize>> {
+        let seated = || self.relations().filter(|(at, _)| *at < self.controllers);
+        let with_data = catalog.submodules().iter().enumerate().filter(|(_, it)| it.has_data());
+        let responsible = |(index, _): (usize, _)| {
+            let owner = self.owners[index].filter(|owner| *owner < self.controllers);
+            owner.or_else(|| Some(seated().find(|(_, it)| it.claims.wants(index))?.0))
+        };
+        let needed: BTreeSet<usize> = with_data.map(responsible).collect::<Option<_>>()?;
+        if needed.is_empty() { Some([seated().next()?.0].into()) } else { Some(needed) }
     }
 
     pub fn set_idle_state(&mut self, idle: State) {

@@ -39,8 +39,7 @@ impl Device {
     pub(super) fn log_states(&mut self, now: Instant) {
         for seat in &mut self.seats.all {
             let (Some(relation), state) = (&mut seat.relation, seat.link.state()) else { continue };
-            if std::mem::replace(&mut relation.logged_state, state) != state && state.is_connected()
-            {
+            if std::mem::replace(&mut relation.state, state) != state && state.is_connected() {
                 let mode = if state == State::Running {
                     "RUN"
                 } else {

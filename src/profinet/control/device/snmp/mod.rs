@@ -133,15 +133,15 @@ impl Mib {
     }
 
     /// Gives as many as fit (RFC 3416, 4.2.3).
-    fn bulk(&self, names: &[Oid], non_repeaters: usize, repetitions: usize) -> Vec<u8> {
+    fn bulk<'a>(&'a self, names: &'a [Oid], non_repeaters: usize, repetitions: usize) -> Vec<u8> {
         let mut bindings = Vec::new();
         let mut cursors: Vec<&[u32]> = names.iter().map(Vec::as_slice).collect();
         let (once, repeated) = cursors.split_at_mut(non_repeaters.min(names.len()));
         // Says whether there is room for more, and more to say.
-        let mut advance = |cursors: &mut [_]| {
+        let mut advance = |cursors: &mut [&'a [u32]]| {
             let mut has_more = false;
             for cursor in cursors {
-                let (name, value) = self.next(*cursor);
+                let (name, value) = self.next(cursor);
                 let next = binding(name, &value);
                 if bindings.len() + next.len() > MAX_BINDINGS_LEN {
                     return None;
