@@ -86,6 +86,7 @@ fn describe_links(mode: &'static str) -> (&'static str, String) {
     let veth = "veth pairs in a private network namespace";
     match mode {
         "memory" => (mode, "in-memory ports (as root, the default is AF_XDP)".into()),
+        "dpdk" => (mode, "DPDK, over pairs of memif devices".into()),
         "packet" => (mode, format!("AF_PACKET over {veth}")),
         _ => ("xdp", format!("AF_XDP ({mode}) over {veth}")),
     }

@@ -41,6 +41,8 @@ pub struct Network {
     pub interfaces: Vec<String>,
     /// Frames a second, for each class of frames that are not real-time.
     pub background_limit: u32,
+    /// The core of its poll loop, if it names one.
+    pub core: Option<usize>,
     /// The network whose timebase this one locks its cycle to.
     pub follows: Option<usize>,
     /// Its table, in a form that only a change of meaning changes.

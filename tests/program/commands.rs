@@ -60,11 +60,10 @@ fn wrong_file() {
 
 fn wrong_usage() {
     let absent = ["--interface", "plc=absent1", "--interface", "io=absent2"];
-    let cases: [(&[&str], &str); 6] = [
+    let cases: [(&[&str], &str); 5] = [
         (&["--interface", "pcl=absent3"], "`plc`"),
         (&["--interface", "plc"], "NETWORK=INTERFACE"),
         (&["--interface", "plc=absent2"], "would share absent2"),
-        (&["--driver", "dpdk"], "no DPDK port"),
         (&["--driver", "memory"], "reaches no interface"),
         (&["--cores", "1023"], "core 1023"),
     ];

@@ -15,6 +15,7 @@ use crate::profinet::cyclic::Engine;
 use crate::profinet::ptcp::{self, Ptcp};
 use crate::profinet::state::{STATUS_BLOCK, State};
 use crate::profinet::wire::cyclic::RtClass;
+use crate::profinet::wire::traffic::Traffic;
 use crate::profinet::wire::{self, cyclic, fragment, lldp};
 use crate::role::{CyclicContext, CyclicRole, Verdict};
 use crate::time::Instant;
@@ -35,6 +36,7 @@ pub struct Switch {
     ptcp: Ptcp,
     rings: Rings,
     relayed: u64,
+    received: [Traffic; MAX_PORTS],
     /// What the control half was last told.
     told: Counts,
     /// What a relay's status signals last showed.
@@ -86,6 +88,7 @@ impl Switch {
             ptcp,
             rings,
             relayed: 0,
+            received: Default::default(),
             told: Counts::default(),
             shown: None,
             is_powered: true,
@@ -304,6 +307,7 @@ impl Switch {
         if self.rings.counts.is_empty() {
             let mut counts =
                 Counts { relayed: self.relayed, red: self.red.counts, ..Counts::default() };
+            counts.received = self.received;
             for (port, (egress, reassembly)) in
                 self.ports.iter().zip(&self.reassemblies).enumerate()
             {
@@ -334,6 +338,7 @@ impl CyclicRole for Switch {
 
     fn take_frame(&mut self, frame: Frame, cx: &mut CyclicContext<'_>) {
         let port = frame.port.map_or(0, usize::from);
+        self.received[port].count(&frame);
         let verdict = match Sorted::of(&frame) {
             Err(reason) => Verdict::Drop(reason),
             Ok(_) if !self.is_powered => Verdict::Consumed,
