@@ -70,7 +70,7 @@ fn each_mistake_is_reported_with_its_numbers_and_a_fix() {
             config(&SUBMODULES.replace("0xC000", "1, inputs = 1"), "u8"),
             "without inputs and outputs",
         ),
-        (keys("submodules = [{ slot = 1, module = 1 }]"), "`submodule` is missing"),
+        (keys("submodules = [{ slot = 1, submodule = 1 }]"), "`module` is missing"),
         (keys("min_cycle = '100us'"), "from 250us to 512ms"),
         (keys("vendor_id = 0x10000"), "from 1 to 65535"),
         (keys("signals.spare = {}"), "no route uses the signal `spare`"),

@@ -1,5 +1,7 @@
 //! Every kind of frame that the device and its PLC send, as tshark reads it.
 
+use std::collections::BTreeSet;
+
 use cyclegate::unstable::profinet::wire::codec::Endian;
 use cyclegate::unstable::profinet::wire::dcp::{Service, option};
 use cyclegate::unstable::profinet::wire::rpc::{PacketType, call_body, operation};
@@ -12,7 +14,7 @@ use crate::tool::*;
 use crate::tshark;
 
 /// Each case is a filter, and `field=value` pairs that the last frame to pass it must have.
-pub fn assert_decodes(world: &World, cases: &[(&str, &str)]) {
+pub fn assert_decodes(world: &World, cases: &[(&str, &'static str)]) {
     let folder = tempfile::tempdir().unwrap();
     let capture = folder.path().join("plc.pcapng");
     world.write_capture("plc", &capture).unwrap();
@@ -22,12 +24,21 @@ pub fn assert_decodes(world: &World, cases: &[(&str, &str)]) {
         && !(pn_io.index == 0xaff4 && dcerpc.pkt_type == 0))"#;
     let mut wrong =
         tshark::fields(&capture, complaints, &["frame.number", "_ws.expert.message"]).concat();
-    for (filter, pairs) in cases {
-        let (names, values): (Vec<&str>, Vec<&str>) =
-            pairs.split(' ').map(|pair| pair.split_once('=').unwrap()).unzip();
-        let found = tshark::fields(&capture, filter, &names).pop().unwrap_or_default();
-        if !found.iter().map(|value| value.trim_end()).eq(values) {
-            wrong.push(format!("{filter}: expected {pairs}, found {found:?}"));
+    let pairs = |text: &'static str| text.split(' ').map(|pair| pair.split_once('=').unwrap());
+    let numbers = tshark::last_frames(&capture, cases.iter().map(|(filter, _)| *filter));
+    assert_eq!(numbers.len(), cases.len());
+    let names = cases.iter().flat_map(|(_, text)| pairs(text)).map(|(name, _)| name);
+    let names = Vec::from_iter(BTreeSet::from_iter(names.chain(["frame.number"])));
+    let frames =
+        tshark::fields(&capture, &format!("frame.number in {{{}}}", numbers.join(",")), &names);
+    let column = |name| names.binary_search(&name).unwrap();
+    for ((filter, text), number) in cases.iter().zip(&numbers) {
+        let frame = frames.iter().find(|frame| frame[column("frame.number")] == *number);
+        for (name, expected) in pairs(text) {
+            let found = frame.map(|frame| frame[column(name)].trim_end());
+            if found != Some(expected) {
+                wrong.push(format!("{filter}: expected {name}={expected}, found {found:?}"));
+            }
         }
     }
     assert!(wrong.is_empty(), "{wrong:#?}");

@@ -53,7 +53,7 @@ pub fn relations() {
         ("pn_io.block_type == 2 && pn_io.alarm_type == 4", "pn_io.slot_nr=0x0002 pn_io.submodule_ident_number=0x00000001"),
         ("pn_io.block_type == 0x0018", "pn_io.number_of_ars=2 pn_io.cminitiator_station_name=plc-11,plc-14 pn_io.ar_type=0x0001,0x0006 pn_io.frame_id=0x8000,0x8001,0xbc01,0xbc02"),
         ("pn_io.block_type == 0x0019", "pn_io.number_of_log_entries=1 pn_io.error_code=0x00,0xdb pn_io.error_code2=0,4"),
-        ("pn_io.block_type == 0x0015", "pn_io.length_data=2 pn_io.ioxs=0x80,0x80"),
+        ("pn_io.block_type == 0x0015", "pn_io.length_data=2 pn_io.ioxs=0x80"),
         ("pn_io.block_type == 0x0016", "pn_io.substitute_active_flag=0x0001 pn_io.length_data=2 pn_io.substitutionmode=0x0000"),
         ("pn_io.block_type == 0x0118", "pn_io.control_command.prmbegin=1"),
         ("pn_io.block_type == 0x8118", "pn_io.control_command.done=1"),

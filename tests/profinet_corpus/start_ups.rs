@@ -106,6 +106,34 @@ pub fn siemens_replays() {
     replay("s7-1500-pnet-frames.pcap", "rt-labs-dev", "");
 }
 
+/// Makes the calls from the Connect to the PrmEnd. Only what the manual names may be refused.
+fn verdict<'a>(
+    request: &ConnectRequest,
+    calls: impl Iterator<Item = &'a (String, u16, Vec<u8>)>,
+) -> &'static str {
+    let mut config = matching(request, ADDRESS_KEY);
+    if request.ir_info.is_some() {
+        let class3 = "'31.25us'\nclass3.bridge_delay = '7us'";
+        config = config.replace("'250us'", class3).replace("'plc0'", "['plc0', 'plc1']");
+    }
+    let mut tool = Tool::joining(World::without_peers(&config));
+    for (frame, operation, blocks) in calls {
+        let (status, words) = (tool.call_in_fragments(*operation, blocks), last_error(&tool.world));
+        match status {
+            0 => assert_eq!(words, ""),
+            0xDB81_0104 if request.ar.kind == 0x20 => return "need system redundancy",
+            0xDB81_0305 => return "need a profile's API",
+            _ if words.contains("for a frame to cross") => return "need a bridge in hardware",
+            _ => panic!("frame {frame} got {status:#X}: {words}"),
+        }
+    }
+    if request.ir_info.is_some() {
+        return "are accepted, and then wait for a sync master";
+    }
+    assert!(tool.world.run_until(ms(600), |world| application_ready(world).is_some()).is_some());
+    "are accepted"
+}
+
 /// Every Connect that a PrmEnd follows, with the writes between them.
 pub fn whole_start_ups() {
     let (mut verdicts, mut tried) = (BTreeMap::new(), HashSet::new());
@@ -126,25 +154,8 @@ pub fn whole_start_ups() {
             else {
                 continue;
             };
-            let verdict = if request.modules.iter().any(|module| module.api != 0) {
-                "need a profile's API"
-            } else if request.other_blocks.contains(&0x010A) || request.ar.kind == 0x20 {
-                "need system redundancy"
-            } else if request.iocrs.iter().any(|iocr| iocr.class_code() == 3) {
-                "need class 3 and a sync master"
-            } else {
-                let mut tool =
-                    Tool::joining(World::without_peers(&matching(&request, ADDRESS_KEY)));
-                assert_eq!(tool.call_in_fragments(operation::CONNECT, connect), 0);
-                for (frame, operation, blocks) in &later[..=end] {
-                    assert_eq!(tool.call_in_fragments(*operation, blocks), 0, "frame {frame}");
-                }
-                assert!(
-                    tool.world.run_until(ms(600), |it| application_ready(it).is_some()).is_some()
-                );
-                assert_eq!(plc_status(&tool.world).last_error, None);
-                "are accepted"
-            };
+            let verdict =
+                verdict(&request, [&calls[at]].into_iter().chain(later.into_iter().take(end + 1)));
             let maker = if request.ar.object.0[14..] == [0, 0x2A] { "Siemens" } else { "other" };
             *verdicts.entry((verdict, maker)).or_insert(0) += 1;
         }

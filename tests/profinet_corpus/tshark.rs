@@ -3,16 +3,31 @@
 use std::path::Path;
 use std::process::Command;
 
+fn run(capture: &Path, arguments: &[&str]) -> String {
+    let mut command = Command::new("tshark");
+    // WireGuard's heuristic takes some RPC packets for its own.
+    command.args(["-n", "--disable-protocol", "wg", "-o", "udp.check_checksum:TRUE"]);
+    let output = command.arg("-r").arg(capture).args(arguments).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    String::from_utf8(output.stdout).unwrap()
+}
+
 /// For each frame that passes `filter`, each field's occurrences joined by commas.
 pub fn fields(capture: &Path, filter: &str, fields: &[&str]) -> Vec<Vec<String>> {
-    let mut command = Command::new("tshark");
-    command.arg("-r").arg(capture).args(["-n", "-Y", filter, "-T", "fields"]);
-    // WireGuard's heuristic takes some RPC packets for its own.
-    command.args(["--disable-protocol", "wg", "-o", "udp.check_checksum:TRUE"]);
-    let output = command.args(fields.iter().flat_map(|field| ["-e", field])).output().unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    let text = String::from_utf8(output.stdout).unwrap();
+    let mut arguments = vec!["-Y", filter, "-T", "fields"];
+    arguments.extend(fields.iter().flat_map(|field| ["-e", field]));
+    let text = run(capture, &arguments);
     text.lines().map(|line| line.split('\t').map(str::to_owned).collect()).collect()
+}
+
+/// The number of the last frame to pass each filter, or 0, from one start of tshark. No filter has
+/// a comma.
+pub fn last_frames<'a>(capture: &Path, filters: impl Iterator<Item = &'a str>) -> Vec<String> {
+    let columns: String =
+        filters.map(|it| format!(",MAX(frame.number)frame.number && ({it})")).collect();
+    let table = run(capture, &["-q", "-z", &format!("io,stat,0{columns}")]);
+    let row = table.lines().rfind(|line| line.contains("<>")).unwrap();
+    row.split('|').skip(2).map(|cell| cell.trim().to_owned()).filter(|it| !it.is_empty()).collect()
 }
 
 pub fn numbers(field: &str) -> Vec<u32> {

@@ -41,7 +41,7 @@ fn read_one(entry: &Item<'_>, earlier: &Declarations) -> Option<((u16, u16), Dec
     let slot = keys.required("slot", "1").and_then(|item| item.integer(0..=MAX_SLOT));
     let subslot = keys.optional("subslot").map_or(Some(MAIN.0), |it| it.integer(1..=MAX_SUBSLOT));
     let module = keys.required("module", "0x32").and_then(|item| item.integer(1..=u32::MAX));
-    let ident = keys.required("submodule", "0x1").and_then(|item| item.integer(0..=u32::MAX));
+    let ident = keys.optional("submodule").map_or(Some(MAIN.1), |it| it.integer(0..=u32::MAX));
     let len = |key| keys.optional(key).map_or(Some(0), |it| it.integer(0..=MAX_DATA_LEN - 1));
     let (inputs, outputs) = (len("inputs"), len("outputs"));
     keys.reject_unknown_keys();
