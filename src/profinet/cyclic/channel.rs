@@ -58,9 +58,9 @@ impl Channel {
         if delivery.source.is_some_and(|source| source != plan.peer) {
             return Err(DropReason::WrongSource);
         }
-        let before = plan.consumer.reception();
+        let before = (plan.consumer.reception(), plan.consumer.is_heeded);
         plan.consumer.consume(delivery, self.mode.consuming, cx)?;
-        if plan.consumer.reception() != before {
+        if (plan.consumer.reception(), plan.consumer.is_heeded) != before {
             self.publish(cx);
             (self.has_news, self.deadline) = (true, cx.now);
         }
@@ -124,7 +124,13 @@ impl Channel {
             if let Some(plan) = command.plan
                 && let Some(mut old) = std::mem::replace(&mut self.plan, plan)
             {
-                old.consumer.spoil(&mut cx.signals);
+                match self.plan.as_mut().filter(|new| new.id == old.id) {
+                    Some(new) => {
+                        new.provider.go_on_from(&old.provider);
+                        new.consumer.go_on_from(&mut old.consumer, &mut cx.signals);
+                    }
+                    None => old.consumer.spoil(&mut cx.signals),
+                }
                 let _ = self.rings.retired.push(old);
             }
             if let Some(plan) = self.plan.as_mut().filter(|_| is_news) {
@@ -145,7 +151,9 @@ impl Channel {
     }
 
     fn state(&self) -> State {
-        self.mode.state(self.plan.as_ref().map(|plan| plan.consumer.reception()))
+        let consuming = self.plan.as_ref().is_some_and(|plan| plan.consumer.is_heeded);
+        let mode = Mode { consuming, ..self.mode };
+        mode.state(self.plan.as_ref().map(|plan| plan.consumer.reception()))
     }
 
     /// What it adds to the state of a shared device.

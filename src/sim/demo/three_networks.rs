@@ -83,7 +83,7 @@ fn transit_times(run: &DemoRun<'_>) -> String {
 }
 
 /// Lets the PLC write the drive's parameter, or read it.
-fn ask(run: &DemoRun<'_>, value: Option<Value>) -> Result<Value, Failure> {
+pub fn ask(run: &DemoRun<'_>, value: Option<Value>) -> Result<Value, Failure> {
     let parameter = run.plant.gateway.config().parameter("plc.acceleration");
     let parameter = parameter.ok_or("there is no such parameter")?;
     let request = parameter.request(0, value.as_ref()).ok_or("the value has another type")?;
@@ -92,7 +92,11 @@ fn ask(run: &DemoRun<'_>, value: Option<Value>) -> Result<Value, Failure> {
     Ok(parameter.value(octets))
 }
 
-fn expect_diagnosis(run: &DemoRun<'_>, class: FaultClass, present: bool) -> Result<(), Failure> {
+pub fn expect_diagnosis(
+    run: &DemoRun<'_>,
+    class: FaultClass,
+    present: bool,
+) -> Result<(), Failure> {
     wait_for(|| {
         let known = run.plant.peers.diagnoses(run.network("plc")?).map_err(|it| it.to_string())?;
         match (known.iter().find(|diagnosis| diagnosis.fault.class() == class), present) {
