@@ -1,6 +1,6 @@
 //! The submodules that a device really has, and how they differ from those a controller expects.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::layout::{Layout, Room};
 use super::wire::connect::{ConnectRequest, ExpectedModule, ExpectedSubmodule, INPUT, OUTPUT};
@@ -29,6 +29,8 @@ pub struct Extent {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Submodule {
+    /// Zero unless it belongs to a profile.
+    pub api: u32,
     pub slot: u16,
     pub subslot: u16,
     pub module_ident: u32,
@@ -62,7 +64,7 @@ impl Submodule {
     }
 }
 
-/// All of API 0, in the order of slot and subslot.
+/// In the order of slot and subslot, which no two APIs share.
 #[derive(Clone, Debug, Default)]
 pub struct Catalog(Vec<Submodule>);
 
@@ -88,9 +90,14 @@ impl Catalog {
                 let module = layout.module(slot, subslot, direction)?;
                 Some(Extent { block: module.block, len: module.len() })
             });
-            Submodule { slot, subslot, module_ident, ident, input, output }
+            let api = layout.declared().get(&(slot, subslot)).map_or(0, |it| it.api);
+            Submodule { api, slot, subslot, module_ident, ident, input, output }
         };
         Self(all.into_iter().map(submodule).collect())
+    }
+
+    pub fn apis(&self) -> BTreeSet<u32> {
+        self.0.iter().map(|submodule| submodule.api).collect()
     }
 
     /// The IOPS and IOCS in a frame of either direction.
@@ -135,13 +142,14 @@ impl Catalog {
                 submodules: Vec::new(),
             });
         };
-        let proper = ident == expected.ident;
+        let (proper, api) = (ident == expected.ident, expected.api);
         let difference = |expected: &ExpectedSubmodule| {
-            let (ident, state) = match real.iter().find(|real| real.subslot == expected.subslot) {
-                Some(real) if proper && real.is(expected) => return None,
-                Some(real) => (real.ident, submodule_state::WRONG),
-                None => (0, submodule_state::ABSENT),
-            };
+            let (ident, state) =
+                match real.iter().find(|it| (it.api, it.subslot) == (api, expected.subslot)) {
+                    Some(real) if proper && real.is(expected) => return None,
+                    Some(real) => (real.ident, submodule_state::WRONG),
+                    None => (0, submodule_state::ABSENT),
+                };
             Some(SubmoduleDifference { subslot: expected.subslot, ident, state })
         };
         let submodules: Vec<_> = expected.submodules.iter().filter_map(difference).collect();

@@ -4,6 +4,7 @@ use cyclegate::unstable::net::DropReason;
 use cyclegate::unstable::profinet::wire::control::Command;
 use cyclegate::unstable::profinet::wire::rpc::operation;
 use cyclegate::unstable::profinet::wire::uuid::Uuid;
+use cyclegate::unstable::role::Disturbance;
 use cyclegate::unstable::signal::Value;
 
 use crate::bench::*;
@@ -93,6 +94,21 @@ fn a_module_that_is_pulled_before_the_start_up_is_a_difference_and_is_plugged_la
     assert_eq!(bench.end_plug(plc), 0);
     bench.run(10);
     assert_eq!(bench.scripts[plc].take_alarms(), [(4, 1), (3, 1)]);
+}
+
+#[test]
+fn the_simulated_plc_follows_pulls_and_plugs() {
+    let mut world = running(&config("pull_lost_modules = true", "u16"));
+    let (off, on) = (Disturbance::PowerOff { peer: 0 }, Disturbance::PowerOn { peer: 0 });
+    for (power, has_data) in [(off, false), (on, true), (off, false), (on, true)] {
+        world.peers.disturb("far", power);
+        world.run_for(ms(400));
+        assert_eq!(
+            [world.peers.is_good("plc.sensors"), world.gateway.is_good("plc.coils")],
+            [has_data; 2]
+        );
+    }
+    assert_eq!(plc_status(&world).losses, 0);
 }
 
 #[test]

@@ -4,6 +4,7 @@ use cyclegate::unstable::profinet::wire::connect::SUPERVISOR_AR;
 use cyclegate::unstable::profinet::wire::control::Command;
 use cyclegate::unstable::profinet::wire::rpc::operation;
 use cyclegate::unstable::signal::Value;
+use cyclegate::unstable::sim::World;
 
 use crate::bench::*;
 use crate::rig::*;
@@ -56,6 +57,35 @@ fn one_controller_that_has_every_module_is_enough_whoever_else_begins_a_start_up
     tool.world.run_for(ms(10));
     assert_eq!(tool.world.gateway.value("plc.online"), Value::Bool(true));
     assert!(tool.world.gateway.is_ready() && tool.world.gateway.diagnoses("plc").is_empty());
+}
+
+#[test]
+fn two_gateways_as_controllers_share_a_third() {
+    let submodules = "submodules = [{ slot = 1, module = 1, outputs = 1 }, { slot = 2, module = 1, outputs = 1 }]";
+    let pins = "signals = { a = { slot = 1, type = 'u8' }, b = { slot = 2, type = 'u8' } }";
+    let keys = format!("{ADDRESS_KEY}\ncontrollers = 2\n{submodules}\n{pins}");
+    let mut world = World::without_peers(&two_networks(
+        &keys,
+        &(route("plc.a", "far.a") + &route("plc.b", "far.b")),
+    ));
+    for slot in [1, 2] {
+        let controller = format!(
+            "version = 1\n[networks.io]\nprotocol = 'profinet'\nrole = 'controller'\ninterface = 'plc0'\n\
+             address = '192.168.0.1{slot}/24'\nstation_name = 'plc-{slot}'\n\
+             [networks.io.devices.gw-plc]\naddress = '192.168.0.2'\nvendor_id = 0xFFFE\ndevice_id = 1\n\
+             slots.{slot} = {{ module = 1, outputs = [{{ name = 'out', type = 'u8' }}] }}"
+        );
+        let side = world.add_station(World::config(&controller), Default::default());
+        world.station(side).write(&format!("io.gw-plc.{slot}.out"), Value::Integer(slot * 10));
+    }
+    world
+        .run_until(ms(5000), |world| world.gateway.value("plc.online") == Value::Bool(true))
+        .unwrap();
+    world.run_for(ms(20));
+    assert_eq!(
+        ["plc.a", "plc.b"].map(|name| world.gateway.value(name)),
+        [10, 20].map(Value::Integer)
+    );
 }
 
 #[test]

@@ -43,12 +43,16 @@ fn what_is_absent_or_written_gets_each_versions_own_error() {
 #[test]
 fn a_bulk_request_gets_what_fits_one_frame() {
     let traps = [1, 3, 6, 1, 2, 1, 11, 30, 0];
-    let request = snmp_request(1, GET_BULK, [1, 127], &[&traps[..8], &[1, 0]]);
+    let request = snmp_request(1, GET_BULK, [1, 127], &[&traps[..8], &[1, 0], &[1, 0]]);
     let answer = ask(&mut Tool::alone(), &request).unwrap();
     assert!((1300..=1472).contains(&answer.len()), "{}", answer.len());
     let times = |bound: Vec<u8>| answer.windows(bound.len()).filter(|it| *it == bound).count();
     let name = Value::Octets(b"gw-plc".into());
-    assert_eq!([binding(&traps, &Value::Integer(2)), binding(NAME, &name)].map(times), [1, 1]);
+    assert_eq!(
+        [binding(&traps, &Value::Integer(2)), binding(&[1, 0, 8802, 1, 1, 2, 1, 3, 2, 0], &name)]
+            .map(times),
+        [1, 2]
+    );
 }
 
 #[test]

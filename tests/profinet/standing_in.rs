@@ -1,6 +1,8 @@
 //! Declared submodules, with which the gateway stands in for another device.
 
+use cyclegate::unstable::profinet::wire::rpc::operation;
 use cyclegate::unstable::profinet::wire::uuid::Uuid;
+use cyclegate::unstable::role::Disturbance;
 use cyclegate::unstable::signal::Value;
 
 use crate::bench::*;
@@ -48,4 +50,28 @@ fn a_declared_submodule_keeps_its_makers_records_within_a_bound_and_no_ring_role
     let taken =
         (0x100..0x1000).take_while(|index| bench.write(11, (3, 1, *index), &[0; 1216]) == 0);
     assert_eq!(taken.count(), (1 << 20) / (64 + 1216));
+}
+
+#[test]
+fn a_profiles_submodule_has_its_api_in_frames_alarms_and_records() {
+    let mut world = running(&config(
+        &SUBMODULES.replace("submodule = 0,", "submodule = 0, api = 0x3A00,"),
+        "u16",
+    ));
+    world.peers.write("plc.coils", Value::Integer(5));
+    world.run_for(ms(20));
+    assert_eq!(world.peers.value("far.coils"), Value::Integer(5));
+    world.peers.disturb("far", Disturbance::StopProgram);
+    world.run_for(ms(20));
+    let alarms = world.capture("plc").iter().filter_map(pdu).filter(|(id, _)| *id == 0xFE01);
+    let mut sources = alarms.filter_map(|(_, pdu)| pdu.get(18..28));
+    assert!(sources.any(|source| source == [0, 1, 0, 0, 0x3A, 0, 0, 3, 0, 2]));
+
+    let mut tool = Tool::joining(world);
+    assert_eq!(tool.read(Uuid::NIL, (0, 0, 0xF821)).1[6..], [0, 2, 0, 0, 0, 0, 0, 0, 0x3A, 0]);
+    assert_eq!(tool.read(Uuid::NIL, (3, 2, 0x8001)).0, 0xDE80_B200);
+    let mut request = read_request(Uuid::NIL, (0, 0, 0xF000));
+    request[26] = 0x3A;
+    let listed = tool.call(operation::READ_IMPLICIT, &request).1.split_off(70);
+    assert_eq!(listed, [0, 1, 0, 0, 0x3A, 0, 0, 1, 0, 3, 0, 0, 0, 0x32, 0, 1, 0, 2, 0, 0, 0, 0]);
 }

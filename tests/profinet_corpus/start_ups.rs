@@ -24,7 +24,10 @@ fn matching(request: &ConnectRequest, keys: &str) -> String {
         for it in &module.submodules {
             let (slot, subslot) = (module.slot, it.subslot);
             let [inputs, outputs] = [INPUT, OUTPUT].map(|way| it.len(way).unwrap_or(0));
-            let idents = format!("module = {}, submodule = {}", module.ident, it.ident);
+            let idents = format!(
+                "api = {}, module = {}, submodule = {}",
+                module.api, module.ident, it.ident
+            );
             let sizes = format!("inputs = {inputs}, outputs = {outputs}");
             writeln!(submodules, "{{ slot = {slot}, subslot = {subslot}, {idents}, {sizes} }},")
                 .unwrap();
@@ -122,8 +125,12 @@ fn verdict<'a>(
         match status {
             0 => assert_eq!(words, ""),
             0xDB81_0104 if request.ar.kind == 0x20 => return "need system redundancy",
-            0xDB81_0305 => return "need a profile's API",
-            _ if words.contains("for a frame to cross") => return "need a bridge in hardware",
+            _ if ["for a frame to cross", "fast forwarding"]
+                .iter()
+                .any(|it| words.contains(it)) =>
+            {
+                return "need a bridge in hardware";
+            }
             _ => panic!("frame {frame} got {status:#X}: {words}"),
         }
     }

@@ -36,10 +36,12 @@ impl Document {
         described: Described<'_>,
     ) {
         self.element("VirtualSubmoduleList", &[], |document| {
-            for submodule @ &Submodule { slot, subslot, ident, .. } in submodules {
+            for submodule @ &Submodule { api, slot, subslot, ident, .. } in submodules {
                 let (id, ident, place) =
                     (format!("{module_id}_{subslot}"), hex(ident), subslot.to_string());
                 let mut attributes = vec![("ID", &*id), ("SubmoduleIdentNumber", &ident)];
+                let profile = (api != 0).then(|| api.to_string());
+                attributes.extend(profile.as_deref().map(|api| ("API", api)));
                 if submodules.len() > 1 || subslot != MAIN.0 {
                     attributes.push(("FixedInSubslots", &place));
                 }

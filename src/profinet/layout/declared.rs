@@ -16,6 +16,7 @@ pub type Declarations = BTreeMap<(u16, u16), Declared>;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Declared {
+    pub api: u32,
     pub module_ident: u32,
     pub ident: u32,
     /// In octets, as the PLC sees them.
@@ -42,12 +43,18 @@ fn read_one(entry: &Item<'_>, earlier: &Declarations) -> Option<((u16, u16), Dec
     let subslot = keys.optional("subslot").map_or(Some(MAIN.0), |it| it.integer(1..=MAX_SUBSLOT));
     let module = keys.required("module", "0x32").and_then(|item| item.integer(1..=u32::MAX));
     let ident = keys.optional("submodule").map_or(Some(MAIN.1), |it| it.integer(0..=u32::MAX));
+    let api = keys.optional("api").map_or(Some(0), |item| item.integer(0..=u32::MAX));
     let len = |key| keys.optional(key).map_or(Some(0), |it| it.integer(0..=MAX_DATA_LEN - 1));
     let (inputs, outputs) = (len("inputs"), len("outputs"));
     keys.reject_unknown_keys();
     let (slot, subslot) = (slot?, subslot?);
-    let declared =
-        Declared { module_ident: module?, ident: ident?, inputs: inputs?, outputs: outputs? };
+    let declared = Declared {
+        api: api?,
+        module_ident: module?,
+        ident: ident?,
+        inputs: inputs?,
+        outputs: outputs?,
+    };
 
     if earlier.contains_key(&(slot, subslot)) {
         let cause = format!("slot {slot}, subslot {subslot} is declared twice");
@@ -57,6 +64,11 @@ fn read_one(entry: &Item<'_>, earlier: &Declarations) -> Option<((u16, u16), Dec
     if let Some((_, other)) = neighbour.filter(|(_, it)| it.module_ident != declared.module_ident) {
         let cause = format!("slot {slot} holds the module {:#x} already", other.module_ident);
         return entry.reject(cause, "give all submodules of a slot the same `module`");
+    }
+    let is_the_devices_own =
+        subslot >= INTERFACE.0 || (slot, subslot) == (ACCESS_POINT_SLOT, MAIN.0);
+    if is_the_devices_own && declared.api != 0 {
+        return entry.reject("the access point and its ports belong to no profile", "remove `api`");
     }
     let has_data = declared.inputs + declared.outputs > 0;
     if subslot >= INTERFACE.0 && (slot != ACCESS_POINT_SLOT || has_data) {

@@ -1,8 +1,10 @@
 //! The response to an accepted Connect, and the module difference block.
 
+use std::collections::BTreeMap;
+
 use super::ETHERTYPE;
 use super::codec::{Reader, Truncated, Writer};
-use super::connect::{ConnectRequest, INPUT, Iocr, OUTPUT, ar_properties};
+use super::connect::{ConnectRequest, ExpectedModule, INPUT, Iocr, OUTPUT, ar_properties};
 use super::rpc;
 use crate::net::MacAddress;
 
@@ -83,7 +85,7 @@ impl ConnectResponse {
         if !request.alarm_crs.is_empty() {
             writer.block(ALARM_CR_BLOCK, |body| body.u16(1).u16(reference).u16(MAX_ALARM_DATA_LEN));
         }
-        writer.bytes(&difference_block(&self.differences));
+        writer.bytes(&difference_block(&self.differences, &request.modules));
         if request.rpc_port.is_some() {
             writer.block(AR_RPC_BLOCK, |body| body.u16(rpc::PORT));
         }
@@ -133,17 +135,33 @@ impl ConnectResponse {
     }
 }
 
-/// Of API 0. Without differences there is no block.
-pub fn difference_block(differences: &[ModuleDifference]) -> Vec<u8> {
-    if differences.is_empty() {
+/// Each goes under the API that it was expected in. Without differences there is no block.
+pub fn difference_block(differences: &[ModuleDifference], expected: &[ExpectedModule]) -> Vec<u8> {
+    let mut by_api: BTreeMap<u32, Vec<ModuleDifference>> = BTreeMap::new();
+    for module in expected {
+        let of_slot = || differences.iter().filter(|it| it.slot == module.slot);
+        let is_expected = |it: &SubmoduleDifference| {
+            module.submodules.iter().any(|each| each.subslot == it.subslot)
+        };
+        let submodules: Vec<_> =
+            of_slot().flat_map(|it| it.submodules.iter().copied()).filter(is_expected).collect();
+        if let Some(first) =
+            of_slot().find(|it| it.state == module_state::ABSENT || !submodules.is_empty())
+        {
+            by_api.entry(module.api).or_default().push(ModuleDifference { submodules, ..*first });
+        }
+    }
+    if by_api.is_empty() {
         return Vec::new();
     }
     let mut writer = Writer::default();
     writer.block(MODULE_DIFF_BLOCK, |body| {
-        body.u16(1).u32(0).list(differences, |body, module| {
-            body.u16(module.slot).u32(module.ident).u16(module.state);
-            body.list(&module.submodules, |body, submodule| {
-                body.u16(submodule.subslot).u32(submodule.ident).u16(submodule.state)
+        body.list(&Vec::from_iter(by_api), |body, (api, modules)| {
+            body.u32(*api).list(modules, |body, module| {
+                body.u16(module.slot).u32(module.ident).u16(module.state);
+                body.list(&module.submodules, |body, submodule| {
+                    body.u16(submodule.subslot).u32(submodule.ident).u16(submodule.state)
+                })
             })
         })
     });

@@ -118,11 +118,11 @@ pub fn write_item<'w>(body: &'w mut Writer, entries: &[ChannelDiagnosis]) -> &'w
 /// What a diagnosis record says of one submodule.
 pub fn write_block<'w>(
     record: &'w mut Writer,
-    (slot, subslot): (u16, u16),
+    (api, slot, subslot): (u32, u16, u16),
     entries: &[ChannelDiagnosis],
 ) -> &'w mut Writer {
     record.versioned_block(DIAGNOSIS_BLOCK, 1, |body| {
-        body.u32(0).u16(slot).u16(subslot).u16(WHOLE_SUBMODULE);
+        body.u32(api).u16(slot).u16(subslot).u16(WHOLE_SUBMODULE);
         write_item(body.u16((Specifier::Appears as u16) << SPECIFIER_SHIFT), entries)
     })
 }

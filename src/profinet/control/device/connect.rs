@@ -88,7 +88,7 @@ impl Device {
         cx: &mut ControlContext<'_>,
     ) -> Result<Vec<u8>, Fault> {
         let multicast = MulticastTerms::parse(arguments.blocks)?;
-        checks::check(&request, &multicast, &self.settings)?;
+        checks::check(&request, &multicast, &self.settings, &self.catalog)?;
         let mut response = self.respond(&request, &call.from);
         let plain = response.to_blocks(&request, &self.discovery.identity.name);
         if plain.len() > arguments.room() {

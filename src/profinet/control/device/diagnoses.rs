@@ -135,9 +135,9 @@ impl Diagnoses {
         shown.chunk_by(|one, next| one.0.submodule == next.0.submodule).fold(
             record,
             |record, all| {
-                let Submodule { slot, subslot, .. } = catalog.submodules()[all[0].0.submodule];
+                let Submodule { api, slot, subslot, .. } = catalog.submodules()[all[0].0.submodule];
                 let entries = all.iter().map(|(key, value)| key.entry(Specifier::Appears, *value));
-                diagnosis::write_block(record, (slot, subslot), &entries.collect::<Vec<_>>())
+                diagnosis::write_block(record, (api, slot, subslot), &entries.collect::<Vec<_>>())
             },
         )
     }

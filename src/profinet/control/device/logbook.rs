@@ -1,6 +1,6 @@
 //! The records with which a tool sees who is connected, and why relations were refused or ended.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 
 use super::relation::Relation;
 use crate::profinet::state::State;
@@ -76,8 +76,9 @@ pub fn write_relations<'w>(
                 body.u32(iocr.properties).u16(iocr.kind).u16(relation.response.frame_id_of(iocr));
                 body.bytes(&trailer(0, status));
             }
-            let apis = usize::from(relation.is_some());
-            body.u16(apis as u16).align(4).zeros(4 * apis);
+            let modules = relation.iter().flat_map(|it| &it.request.modules);
+            let apis: BTreeSet<u32> = modules.map(|module| module.api).collect();
+            apis.iter().fold(body.u16(apis.len() as u16).align(4), |body, api| body.u32(*api));
             let further_blocks = 0;
             body.u16(further_blocks).align(4)
         })

@@ -25,6 +25,7 @@ const MAX_BLOCK_LEN: usize = 0xFF00;
 /// A submodule as identification records list it.
 #[derive(Clone, Copy)]
 struct Listed {
+    api: u32,
     slot: u16,
     module_ident: u32,
     subslot: u16,
@@ -32,8 +33,8 @@ struct Listed {
 }
 
 impl Listed {
-    fn of(&Submodule { slot, module_ident, subslot, ident, .. }: &Submodule) -> Self {
-        Self { slot, module_ident, subslot, ident }
+    fn of(&Submodule { api, slot, module_ident, subslot, ident, .. }: &Submodule) -> Self {
+        Self { api, slot, module_ident, subslot, ident }
     }
 }
 
@@ -56,23 +57,25 @@ impl Scope {
             0xF000..0xF800 => Self::Api,
             0xF800.. => Self::Device,
         };
+        let any = |scope: Self| {
+            catalog.submodules().iter().any(|it| scope.holds(header, &Listed::of(it)))
+        };
         match scope {
-            Self::Subslot | Self::Slot | Self::Api if header.api != 0 => {
+            Self::Subslot | Self::Slot | Self::Api if !any(Self::Api) => {
                 Err(RecordError::InvalidApi)
             }
-            Self::Subslot if catalog.index(header.slot, header.subslot).is_none() => {
-                Err(RecordError::InvalidSlot)
-            }
-            Self::Slot if catalog.module(header.slot).is_empty() => Err(RecordError::InvalidSlot),
+            Self::Subslot | Self::Slot if !any(scope) => Err(RecordError::InvalidSlot),
             _ => Ok(scope),
         }
     }
 
     fn holds(self, header: &RecordHeader, listed: &Listed) -> bool {
         match self {
+            Self::Relation | Self::Device => true,
+            _ if listed.api != header.api => false,
             Self::Subslot => (listed.slot, listed.subslot) == (header.slot, header.subslot),
             Self::Slot => listed.slot == header.slot,
-            _ => true,
+            Self::Api => true,
         }
     }
 }
@@ -130,13 +133,20 @@ impl Records<'_> {
             }
             index::LOGBOOK => self.logbook.write(&mut record, self.now),
             index::RELATIONS | index::RELATIONS_OF_API => {
-                let seated = self.seats.relations().map(|(_, it)| (&it.request.ar, Some(it)));
+                let has_api =
+                    |it: &Relation| it.request.modules.iter().any(|it| it.api == header.api);
+                let seated =
+                    self.seats.relations().filter(|(_, it)| scope == Scope::Device || has_api(it));
+                let seated = seated.map(|(_, it)| (&it.request.ar, Some(it)));
                 let access = self.access.filter(|_| scope == Scope::Device).map(|ar| (ar, None));
                 write_relations(&mut record, &seated.chain(access).collect::<Vec<_>>())
             }
-            index::API_DATA => record.block(block_type::API_DATA, |body| body.u16(1).u32(0)),
+            index::API_DATA => record.block(block_type::API_DATA, |body| {
+                body.list(&Vec::from_iter(self.catalog.apis()), |body, api| body.u32(*api))
+            }),
             index::MODULE_DIFFERENCE => record.bytes(&named.map_or(Vec::new(), |relation| {
-                difference_block(&relation.differences_now(self.catalog, Some(self.diagnoses)))
+                let differences = relation.differences_now(self.catalog, Some(self.diagnoses));
+                difference_block(&differences, &relation.request.modules)
             })),
             index::INTERFACE_DATA_REAL if is_at(INTERFACE.0) => self.interface(&mut record),
             index::PORT_DATA_REAL if is_port => {
@@ -198,6 +208,7 @@ impl Records<'_> {
         let relation = named.or(self.seats.controllers().next());
         relation.into_iter().flat_map(|relation| &relation.request.modules).flat_map(|module| {
             module.submodules.iter().map(|submodule| Listed {
+                api: module.api,
                 slot: module.slot,
                 module_ident: module.ident,
                 subslot: submodule.subslot,
@@ -239,7 +250,8 @@ fn identification(
     kind: u16,
     listed: impl Iterator<Item = Listed>,
 ) -> &mut Writer {
-    let listed: Vec<Listed> = listed.collect();
+    let mut listed: Vec<Listed> = listed.collect();
+    listed.sort_by_key(|it| it.api);
     if listed.is_empty() {
         record
     } else {
@@ -247,11 +259,14 @@ fn identification(
     }
 }
 
-/// One API, its modules, and their submodules.
+/// The APIs, their modules, and their submodules.
 fn list<'w>(body: &'w mut Writer, listed: &[Listed]) -> &'w mut Writer {
-    let modules: Vec<&[Listed]> = listed.chunk_by(|one, next| one.slot == next.slot).collect();
-    body.u16(1).u32(0).list(&modules, |body, module| {
-        body.u16(module[0].slot).u32(module[0].module_ident);
-        body.list(module, |body, submodule| body.u16(submodule.subslot).u32(submodule.ident))
+    let apis: Vec<&[Listed]> = listed.chunk_by(|one, next| one.api == next.api).collect();
+    body.list(&apis, |body, listed| {
+        let modules: Vec<&[Listed]> = listed.chunk_by(|one, next| one.slot == next.slot).collect();
+        body.u32(listed[0].api).list(&modules, |body, module| {
+            body.u16(module[0].slot).u32(module[0].module_ident);
+            body.list(module, |body, submodule| body.u16(submodule.subslot).u32(submodule.ident))
+        })
     })
 }

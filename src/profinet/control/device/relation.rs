@@ -1,5 +1,7 @@
 //! One application relation, from its Connect to its end (5.6.3.2, 5.6.3.7).
 
+mod running;
+
 use std::collections::{BTreeSet, VecDeque};
 use std::time::Duration;
 
@@ -14,10 +16,7 @@ use crate::profinet::control::alarms::{AlarmChannel, Unacknowledged};
 use crate::profinet::control::rpc::{CallFailure, Client, Endpoint};
 use crate::profinet::cyclic::{Link, Reception, Trigger};
 use crate::profinet::state::State;
-use crate::profinet::wire::alarm::{Edge, PROCESS, Priority, RETURN_OF_SUBMODULE};
-use crate::profinet::wire::connect::{
-    Ar, ConnectRequest, INPUT, OUTPUT, SUPERVISOR_AR, TIMEOUT_UNIT,
-};
+use crate::profinet::wire::connect::{Ar, ConnectRequest, OUTPUT, SUPERVISOR_AR, TIMEOUT_UNIT};
 use crate::profinet::wire::connect_response::{
     ConnectResponse, ModuleDifference, SubmoduleDifference, difference_block, module_state,
     submodule_state,
@@ -166,14 +165,6 @@ impl Relation {
         differences
     }
 
-    /// It waits for a cycle, in which a frame shows the new IOPS.
-    pub fn announce(&mut self, command: Command, now: Instant) {
-        let cycle = self.request.iocr(INPUT).map(|iocr| iocr.cycle()).unwrap_or_default();
-        if self.announcements.iter().all(|(_, waiting)| *waiting != command) {
-            self.announcements.push_back((now + cycle, command));
-        }
-    }
-
     fn activity_timeout(&self) -> Duration {
         TIMEOUT_UNIT * u32::from(self.request.ar.activity_timeout_factor)
     }
@@ -220,8 +211,8 @@ impl Relation {
     }
 
     fn call(&mut self, command: Command, around: &Surroundings<'_>, cx: &mut ControlContext<'_>) {
-        let differences =
-            difference_block(&self.differences_now(around.catalog, Some(around.diagnoses)));
+        let differences = self.differences_now(around.catalog, Some(around.diagnoses));
+        let differences = difference_block(&differences, &self.request.modules);
         let blocks = [self.session().request(command), differences].concat();
         self.client.call(operation::CONTROL, &blocks, around.endpoint, cx);
         self.calling = Some(command);
@@ -269,56 +260,6 @@ impl Relation {
             Err(failure) => self.end_call(Some(failure)).map(|()| Instant::NEVER)?,
         };
         Ok(call.min(alarms).min(deadline))
-    }
-
-    /// Alarms wait while parameters are being written or confirmed (5.6.3.8).
-    fn poll_running(
-        &mut self,
-        around: &Surroundings<'_>,
-        link: &mut Link,
-        cx: &mut ControlContext<'_>,
-    ) -> Instant {
-        self.is_reopened &= cx.now < self.start_up_deadline;
-        if self.calling.is_some() {
-            return Instant::NEVER;
-        }
-        if let Some((_, command)) = self.announcements.pop_front_if(|(due, _)| *due <= cx.now) {
-            self.call(command, around, cx);
-            return Instant::NEVER;
-        }
-        match self.announcements.front() {
-            Some((due, _)) => *due,
-            None if self.is_reopened => self.start_up_deadline,
-            None => {
-                self.send_alarms(around, link);
-                Instant::NEVER
-            }
-        }
-    }
-
-    fn send_alarms(&mut self, around: &Surroundings<'_>, link: &mut Link) {
-        let submodules = around.catalog.submodules();
-        self.claims.report(around.catalog, &mut self.alarms);
-        self.reporter.report(around.diagnoses, &self.claims, around.catalog, &mut self.alarms);
-        while self.alarms.is_free(Priority::Low)
-            && let Some(index) = self.returned.pop_front()
-        {
-            if self.claims.is_active(index) {
-                self.alarms.notify(Priority::Low, RETURN_OF_SUBMODULE, &submodules[index]);
-            }
-        }
-        while self.alarms.is_free(Priority::High)
-            && let Some((trigger, value)) = link.edges.pop_front()
-        {
-            let trigger = &around.triggers[trigger];
-            let index = submodules.iter().position(|it| it.carries(trigger.block()));
-            if let Some(index) = index.filter(|index| self.claims.owns(*index)) {
-                let (offset, bit) =
-                    ((trigger.bit_offset / 8) as u16, (trigger.bit_offset % 8) as u8);
-                let payload = (None, Some(Edge { offset, bit, value }));
-                self.alarms.notify_with(Priority::High, PROCESS, &submodules[index], 0, payload);
-            }
-        }
     }
 
     fn data_hold_fault(&self) -> Fault {

@@ -22,10 +22,11 @@ pub struct Samples {
 
 /// The data that a read asks for, if it is one of these records and the submodule has such data.
 pub fn extent_for(header: &RecordHeader, catalog: &Catalog) -> Option<Extent> {
-    let index = catalog.index(header.slot, header.subslot).filter(|_| header.api == 0)?;
+    let submodule = catalog.submodules()[catalog.index(header.slot, header.subslot)?];
     match header.index {
-        index::INPUT_DATA => catalog.submodules()[index].input,
-        index::OUTPUT_DATA => catalog.submodules()[index].output,
+        _ if header.api != submodule.api => None,
+        index::INPUT_DATA => submodule.input,
+        index::OUTPUT_DATA => submodule.output,
         _ => None,
     }
 }

@@ -8,6 +8,7 @@ use std::collections::HashSet;
 use std::time::Duration;
 
 use crate::net::ip::ETHERTYPE_IPV4;
+use crate::profinet::catalog::Catalog;
 use crate::profinet::settings::{DeviceSettings, Features};
 use crate::profinet::station_name;
 use crate::profinet::wire::connect::{
@@ -47,6 +48,7 @@ pub fn check(
     request: &ConnectRequest,
     multicast: &MulticastTerms,
     settings: &DeviceSettings,
+    catalog: &Catalog,
 ) -> Result<(), Fault> {
     let features = &settings.features;
     Rules(Culprit::ArBlock).support(
@@ -71,7 +73,7 @@ pub fn check(
     }
     request.alarm_crs.iter().try_for_each(|cr| check_alarm_cr(cr, features))?;
     check_transport(request)?;
-    let expected = check_modules(request)?;
+    let expected = check_modules(request, &catalog.apis())?;
     let mut used = HashSet::new();
     for iocr in &request.iocrs {
         used.extend(check_placements(iocr, request.share_of(iocr), &expected)?);
@@ -79,8 +81,9 @@ pub fn check(
     multicast::check(request, multicast)?;
     let modules = Rules(Culprit::ExpectedSubmoduleBlock);
     // The table wants every submodule in a frame, but real controllers leave out empty ones.
-    let all_placed =
-        expected.iter().all(|(place, submodule)| used.contains(place) || !submodule.has_data());
+    let all_placed = expected
+        .iter()
+        .all(|(place, (_, submodule))| used.contains(place) || !submodule.has_data());
     modules.require(all_placed, 10, "an expected submodule is in no frame")?;
     let port_is_free = request.rpc_port.is_none_or(|port| port >= 0x400);
     Rules(Culprit::ArRpcBlock).require(port_is_free, 4, "its RPC port is a reserved one")

@@ -1,6 +1,6 @@
 //! The checks of the expected submodules, and of their places in the frames (5.2.27.2.3, 5.2.27.2.5).
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::ops::Range;
 
 use super::{Rules, USE_OUR_GSDML};
@@ -11,20 +11,28 @@ use crate::profinet::wire::connect::{
 use crate::profinet::wire::cyclic::MAX_DATA_LEN;
 use crate::profinet::wire::status::{Culprit, Fault};
 
-/// By slot and subslot.
-type Expected<'a> = HashMap<(u16, u16), &'a ExpectedSubmodule>;
+/// By slot and subslot, each with its API.
+type Expected<'a> = HashMap<(u16, u16), (u32, &'a ExpectedSubmodule)>;
 
 /// A slot that this device lacks is no error here, but a module difference, which a PLC shows
 /// with its slot number.
-pub fn check_modules(request: &ConnectRequest) -> Result<Expected<'_>, Fault> {
+pub fn check_modules<'a>(
+    request: &'a ConnectRequest,
+    apis: &BTreeSet<u32>,
+) -> Result<Expected<'a>, Fault> {
     let rules = Rules(Culprit::ExpectedSubmoduleBlock);
     let lowest_subslot =
         u16::from(request.ar.properties & ar_properties::SUBSLOT_ZERO_ALLOWED == 0);
     let (mut slots, mut expected) = (HashSet::new(), Expected::new());
     for ExpectedModule { api, slot, ident, properties, submodules } in &request.modules {
-        rules.support(*api == 0, 5, "it expects a profile's API", USE_OUR_GSDML)?;
+        rules.support(
+            apis.contains(api),
+            5,
+            "it expects a profile's API that no submodule has",
+            USE_OUR_GSDML,
+        )?;
         rules.require(
-            *slot <= 0x7FFF && slots.insert(slot),
+            *slot <= 0x7FFF && slots.insert((api, slot)),
             6,
             "a slot is out of range or expected twice",
         )?;
@@ -32,7 +40,7 @@ pub fn check_modules(request: &ConnectRequest) -> Result<Expected<'_>, Fault> {
         rules.require(*properties == 0, 8, "reserved bits of ModuleProperties are set")?;
         rules.require(!submodules.is_empty(), 9, "a module has no submodules")?;
         for submodule in submodules {
-            let is_new = expected.insert((*slot, submodule.subslot), submodule).is_none();
+            let is_new = expected.insert((*slot, submodule.subslot), (*api, submodule)).is_none();
             let in_range = (lowest_subslot..=0x8FFF).contains(&submodule.subslot);
             rules.require(is_new && in_range, 10, "a subslot is out of range or expected twice")?;
             check_submodule(submodule)?;
@@ -85,7 +93,7 @@ pub fn check_placements(
     let may_overlap = iocr.kind == MULTICAST_CONSUMER;
     for api in &iocr.apis {
         rules.require(
-            api.api == 0 && !expected.is_empty(),
+            expected.values().any(|(known, _)| *known == api.api),
             20,
             "a frame has an API that is not expected",
         )?;
@@ -108,13 +116,13 @@ pub fn check_placements(
                 if !slots.contains(&slot) {
                     return Err(wrong(field, "is in a frame, but its slot is not expected"));
                 }
-                let len =
-                    expected.get(&(slot, subslot)).and_then(|submodule| submodule.len(direction));
+                let found = expected.get(&(slot, subslot)).filter(|(known, _)| *known == api.api);
+                let len = found.and_then(|(_, submodule)| submodule.len(direction));
                 let len = len.filter(|_| placed.insert((slot, subslot, direction)));
                 let len = len.ok_or_else(|| {
                     wrong(field + 1, "is in a frame twice, or does not belong there")
                 })?;
-                if !expected[&(slot, subslot)].has_ioxs() {
+                if !expected[&(slot, subslot)].1.has_ioxs() {
                     continue;
                 }
                 let (start, data_len) =
