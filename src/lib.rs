@@ -43,6 +43,7 @@ mod config;
 mod powerlink;
 mod profinet;
 mod type22;
+mod type9;
 
 mod survey;
 
@@ -86,6 +87,6 @@ pub mod unstable {
     open!(profinet);
     open!(survey, description);
     open!(powerlink, dictionary);
-    open!(type22);
+    open!(type22, type9);
     open!(role, service, settings, signal, net, port, ring, time);
 }

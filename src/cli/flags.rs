@@ -61,7 +61,9 @@ pub struct InterfaceFlag {
 pub fn interface(text: &str) -> Result<InterfaceFlag, &'static str> {
     let (network, list) = text.split_once('=').unwrap_or_default();
     let interfaces: Vec<String> = list.split(',').map(str::to_owned).collect();
-    if network.is_empty() || interfaces.iter().any(|name| name.is_empty() || name.contains('/')) {
+    if network.is_empty()
+        || interfaces.iter().any(|name| name.is_empty() || Network::is_inner_link(name))
+    {
         return Err("write it as NETWORK=INTERFACE, such as plc=eth1 or line=eth1,eth2");
     }
     Ok(InterfaceFlag { network: network.into(), interfaces })
@@ -83,6 +85,14 @@ pub fn assign_interfaces(config: &mut Config, flags: &[InterfaceFlag]) -> Result
             return Err(Failure::Usage(format!(
                 "network `{network}` is configured on {}; name as many interfaces with --interface",
                 configured.join(" and "),
+            )));
+        }
+        if Network::is_socket(&configured[0]) != interfaces.iter().any(|it| Network::is_socket(it))
+        {
+            return Err(Failure::Usage(format!(
+                "network `{network}` is configured on {}; a card and a socket (unix:PATH) cannot \
+                 stand in for each other",
+                configured[0],
             )));
         }
         configured.clone_from(interfaces);

@@ -34,6 +34,16 @@ impl Links {
         driver: Driver,
         dpdk: &DpdkSetup,
     ) -> Result<Self, StartError> {
+        Self::open_with(networks, driver, dpdk, None)
+    }
+
+    /// With `sockets`, each socket is a link in memory to the station that shares them.
+    pub fn open_with(
+        networks: &[&Network],
+        driver: Driver,
+        dpdk: &DpdkSetup,
+        mut sockets: Option<&mut MemoryLinks>,
+    ) -> Result<Self, StartError> {
         let buffers = networks.iter().copied().map(buffers_for);
         let pool = FramePool::new(buffers.sum::<usize>().max(1))?;
         let interfaces = networks.iter().flat_map(|network| network.interfaces.clone()).collect();
@@ -48,7 +58,14 @@ impl Links {
                     opened.push(inner_links.open(interface)?);
                     continue;
                 }
-                match opener.open(interface, duty_of(network)) {
+                let port = match (port::socket::path_of(interface), &mut sockets) {
+                    (Some(_), Some(sockets)) => Ok(sockets.open(interface)?),
+                    (Some(path), None) => {
+                        port::socket::open(path, network.role == "simulated-peers")
+                    }
+                    (None, _) => opener.open(interface, duty_of(network)),
+                };
+                match port {
                     Ok(port) => opened.push(port),
                     Err(error) => failures.push((network.name.clone(), error)),
                 }
@@ -97,7 +114,7 @@ pub(super) fn duty_of(network: &Network) -> Duty {
 
 fn buffers_for_ports(network: &Network) -> usize {
     let buffers = |name: &String| {
-        if Network::is_inner_link(name) {
+        if Network::is_inner_link(name) || Network::is_socket(name) {
             memory::DEPTH
         } else {
             port::buffers_needed(name, duty_of(network))
@@ -108,7 +125,7 @@ fn buffers_for_ports(network: &Network) -> usize {
 
 /// Joins each two ports that are opened under the same name.
 #[derive(Default)]
-struct MemoryLinks {
+pub struct MemoryLinks {
     loose_ends: HashMap<String, MemoryPort>,
     opened: u16,
 }
