@@ -23,6 +23,7 @@ impl AbortCode {
     pub const TOO_HIGH: Self = Self(0x0609_0031);
     pub const TOO_LOW: Self = Self(0x0609_0032);
     pub const GENERAL: Self = Self(0x0800_0000);
+    pub const NOT_TAKEN: Self = Self(0x0800_0020);
     pub const WRONG_STATE: Self = Self(0x0800_0022);
 
     fn meaning(self) -> &'static str {
@@ -51,7 +52,7 @@ impl AbortCode {
             Self::TOO_LOW => "the value is too low",
             Self(0x0609_0036) => "the upper limit lies below the lower one",
             Self::GENERAL => "the device gives no reason",
-            Self(0x0800_0020) => "the application did not take the value",
+            Self::NOT_TAKEN => "the application did not take the value",
             Self(0x0800_0021) => "the device is under local control",
             Self::WRONG_STATE => "the device's state does not allow it now",
             Self(0x0800_0023) => "the device has no dictionary",

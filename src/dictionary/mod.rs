@@ -151,6 +151,29 @@ impl Dictionary {
         }
     }
 
+    /// Where an object lies in its block, if it is process data.
+    pub fn process_data(&self, address: ObjectAddress) -> Option<(Direction, Field)> {
+        match self.entries.get(&address)? {
+            Entry::ProcessData(direction, field) => Some((*direction, *field)),
+            _ => None,
+        }
+    }
+
+    /// The objects of one index, each with its length if that is fixed.
+    pub fn members(&self, index: u16) -> impl Iterator<Item = (ObjectAddress, Option<usize>)> {
+        let at = |sub_index| ObjectAddress::new(index, sub_index);
+        self.entries.range(at(0)..=at(u8::MAX)).map(|(address, entry)| {
+            let len = match entry {
+                Entry::Constant(it) | Entry::Parameter { current: it, .. } => {
+                    Some(it.octets.into())
+                }
+                Entry::Variable(it, _) => it.object_type.as_signal().map(DataType::octets),
+                Entry::ProcessData(_, field) => Some(field.data_type.octets()),
+            };
+            (*address, len)
+        })
+    }
+
     pub fn restore_defaults(&mut self) {
         self.restore_defaults_in(&(0..=u16::MAX));
     }

@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use super::network::{Network, Node};
-use super::wire::{ASYNC_MTU, MIN_PAYLOAD};
+use super::network::{Access, Network, Node};
+use super::wire::{MANAGING_NODE, MIN_PAYLOAD};
 use crate::net::ethernet::{HEADER_LEN, MIN_FRAME_LEN};
 use crate::role::Budget;
 use crate::settings::{Problems, Span, show_duration};
@@ -19,23 +19,58 @@ const fn wire_time(frame_len: usize) -> Duration {
 pub const SOC_TIME: Duration = wire_time(MIN_FRAME_LEN);
 
 /// The SoA, the invited node's delay and its frame.
-pub const ASYNC_TIME: Duration = wire_time(MIN_FRAME_LEN)
-    .saturating_add(USUAL_RESPONSE_TIMEOUT)
-    .saturating_add(wire_time(HEADER_LEN + ASYNC_MTU as usize));
+pub fn async_time(network: &Network) -> Duration {
+    let frame = wire_time(HEADER_LEN + usize::from(network.async_mtu));
+    wire_time(MIN_FRAME_LEN) + USUAL_RESPONSE_TIMEOUT + frame
+}
 
-/// A node's PReq and PRes.
+fn pdo_time(limit: u16) -> Duration {
+    wire_time(MIN_FRAME_LEN - MIN_PAYLOAD + usize::from(limit))
+}
+
+/// A node's PReq and PRes, as far as it has them.
 pub fn frame_time(node: &Node) -> Duration {
-    let frame = |limit| wire_time(MIN_FRAME_LEN - MIN_PAYLOAD + usize::from(limit));
-    frame(node.outputs.limit()) + frame(node.inputs.limit())
+    match node.access {
+        Access::AsyncOnly => Duration::ZERO,
+        Access::Chained => pdo_time(node.inputs.limit()),
+        _ => pdo_time(node.outputs.limit()) + pdo_time(node.inputs.limit()),
+    }
+}
+
+pub fn own_pres_time(network: &Network) -> Duration {
+    network.pres_of(MANAGING_NODE).map_or(Duration::ZERO, |(_, limit)| pdo_time(limit))
+}
+
+/// From the start of a chained node's PRes to that of the next. The gap covers the way to the node
+/// and back, as the timeout of a polled node does.
+pub fn chain_link_time(node: &Node) -> Duration {
+    frame_time(node) + node.response_timeout.min(USUAL_RESPONSE_TIMEOUT)
+}
+
+/// A sum over the nodes of the cycle in which it is greatest.
+fn in_fullest_cycle(network: &Network, time: impl Fn(&Node) -> Duration) -> Duration {
+    let (mut always, mut by_slot) = (Duration::ZERO, [Duration::ZERO; 256]);
+    for node in &network.nodes {
+        match node.access {
+            Access::Multiplexed { slot } => by_slot[usize::from(slot)] += time(node),
+            Access::Polled | Access::Chained => always += time(node),
+            Access::AsyncOnly => {}
+        }
+    }
+    always + by_slot.into_iter().max().unwrap_or_default()
+}
+
+fn frames_time(network: &Network) -> Duration {
+    own_pres_time(network) + in_fullest_cycle(network, frame_time)
 }
 
 /// What the cycle takes if every node answers in no time.
 fn busy_time(network: &Network) -> Duration {
-    SOC_TIME + network.nodes.iter().map(frame_time).sum::<Duration>() + ASYNC_TIME
+    SOC_TIME + frames_time(network) + async_time(network)
 }
 
 fn waiting_time(network: &Network) -> Duration {
-    network.nodes.iter().map(|node| node.response_timeout).sum()
+    in_fullest_cycle(network, |node| node.response_timeout)
 }
 
 /// Shares the idle time among the nodes whose timeout is still zero, so that the cycle holds even
@@ -43,19 +78,21 @@ fn waiting_time(network: &Network) -> Duration {
 pub fn share_out_timeouts(network: &mut Network) {
     let idle = network.cycle.saturating_sub(busy_time(network) + waiting_time(network));
     let most = network.cycle / 2;
-    let open: Vec<&mut Node> =
-        network.nodes.iter_mut().filter(|node| node.response_timeout.is_zero()).collect();
-    let share = (idle / open.len().max(1) as u32).min(most);
+    let is_open = |node: &Node| node.response_timeout.is_zero();
+    let sharers = in_fullest_cycle(network, |node| Duration::from_secs(is_open(node).into()));
+    let share = (idle / sharers.as_secs().max(1) as u32).min(most);
     let share = Duration::from_micros(share.as_micros() as u64).max(USUAL_RESPONSE_TIMEOUT);
-    open.into_iter().for_each(|node| node.response_timeout = share);
+    for node in network.nodes.iter_mut().filter(|node| is_open(node)) {
+        node.response_timeout = share.max(node.least_timeout);
+    }
 }
 
 pub fn of(network: &Network) -> Budget {
     let parts = [
         ("SoC", SOC_TIME),
-        ("PReq and PRes frames", network.nodes.iter().map(frame_time).sum()),
+        ("PReq and PRes frames", frames_time(network)),
         ("waiting for the nodes, at most", waiting_time(network)),
-        ("SoA and asynchronous slot", ASYNC_TIME),
+        ("SoA and asynchronous slot", async_time(network)),
     ];
     let parts = parts.map(|(name, time)| (name.to_owned(), time)).into();
     Budget { cycle: network.cycle, chosen_by_peer: false, parts }
@@ -63,10 +100,11 @@ pub fn of(network: &Network) -> Budget {
 
 /// The cycle must hold with one silent node, and should with all of them.
 pub fn check(network: &Network, span: Span, problems: &Problems) {
-    let timeouts = || network.nodes.iter().map(|node| node.response_timeout);
     let usual = |timeout: Duration| timeout.min(USUAL_RESPONSE_TIMEOUT);
-    let longest = timeouts().max().unwrap_or_default();
-    let least_waiting = timeouts().map(usual).sum::<Duration>() - usual(longest) + longest;
+    let in_cycle = network.nodes.iter().filter(|node| node.access != Access::AsyncOnly);
+    let longest = in_cycle.map(|node| node.response_timeout).max().unwrap_or_default();
+    let least_waiting =
+        in_fullest_cycle(network, |node| usual(node.response_timeout)) - usual(longest) + longest;
     let busy = busy_time(network);
     let worst = busy + waiting_time(network);
 

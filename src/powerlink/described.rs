@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use super::description::{Entry, Write, Xdd};
-use super::network::{Node, Object, Payload};
+use super::network::{Access, Node, Object, Payload, Subscription};
 use super::objects::{self, Channel, MappingEntry};
 use super::signals::STATUS_NAMES;
-use super::wire::MAX_PAYLOAD;
+use super::wire::{MANAGING_NODE, MAX_PAYLOAD};
 use crate::dictionary::ObjectAddress;
 use crate::service::ParameterType;
 use crate::settings::Refusal;
@@ -21,7 +21,7 @@ pub struct Description {
 
 impl Description {
     /// Fills in what the node's own keys have left open.
-    pub fn apply(file: Arc<Xdd>, node: &mut Node) -> Result<(), Refusal> {
+    pub fn apply(file: Arc<Xdd>, node: &mut Node, has_access: bool) -> Result<(), Refusal> {
         for (expected, address) in node.identity.iter_mut().zip(objects::IDENTITY) {
             // A default serial number is that of no device in particular.
             let is_meant = address != objects::IDENTITY[4]
@@ -39,27 +39,34 @@ impl Description {
         node.parameters = file.configuration().writes;
         node.parameters.retain(is_start_up_parameter);
         node.description = Some(Self { file: Arc::clone(&file), is_open });
-        if is_open {
+        if is_open || node.access == Access::AsyncOnly {
             return Ok(());
         }
 
-        if let Some(foreign) = mapping.receive.iter().find(|channel| channel.partner != 0) {
-            let cause = format!(
-                "the description maps the PRes of node {}, \
-                 and cross-traffic and chaining are not supported",
-                foreign.partner
-            );
-            return Err(Refusal::new(cause, "use the device's XDD, and route those values"));
+        let of = |partner| mapping.receive.iter().find(|channel| channel.partner == partner);
+        if !has_access && of(0).is_none() && of(MANAGING_NODE).is_some() {
+            node.access = Access::Chained;
         }
-        if mapping.receive.iter().chain(&mapping.transmit).any(|channel| channel.number != 0) {
+        let own_partner = if node.access == Access::Chained { MANAGING_NODE } else { 0 };
+        if own_partner != 0 && of(0).is_some() {
+            let cause =
+                "the description takes the node's outputs from a PReq, so it cannot be chained";
+            return Err(Refusal::new(cause, "remove `access`, or use an XDC file that chains it"));
+        }
+        let own = of(own_partner);
+        if node.fixed_mapping && own.into_iter().chain(&mapping.transmit).any(|it| it.number != 0) {
             let cause = "the description has mappings other than 1600h and 1A00h";
             return Err(Refusal::new(cause, "use a file that maps with these two only"));
         }
-        for (channel, entries) in [(Channel::PRES, mapping.pres()), (Channel::PREQ, mapping.preq())]
-        {
+        for channel in mapping.receive.iter().filter(|channel| channel.partner != own_partner) {
+            let entries = channel.entries.iter().copied().filter(|it| !it.is_gap()).collect();
+            node.cross_traffic.push(Subscription { partner: channel.partner, entries });
+        }
+        let received = own.map_or(&[][..], |channel| &channel.entries);
+        for (channel, entries) in [(Channel::PRES, mapping.pres()), (Channel::PREQ, received)] {
             // Where we write the mapping, a gap needs no entry to fill it.
             let is_fixed = node.fixed_mapping;
-            for entry in entries.iter().filter(|it| is_fixed || it.object.index >= 0x1000) {
+            for entry in entries.iter().filter(|it| is_fixed || !it.is_gap()) {
                 let described = file.entry(entry.object);
                 if let Some(described) = described.filter(|_| !is_fixed) {
                     check_direction(described, channel)?;
@@ -108,6 +115,19 @@ impl Description {
         check_direction(entry, channel)?;
         let field = node.payload(channel).next_field(self.mapped_type(entry)?);
         add(&self.file, node, channel, Object { address: entry.address, name: name(entry), field })
+    }
+
+    /// Finds the object that is to take a value of another node.
+    pub fn receiver(&self, wanted: &str, sent: DataType) -> Result<ObjectAddress, Refusal> {
+        let entry = self.file.find(wanted)?;
+        check_direction(entry, Channel::PREQ)?;
+        match self.mapped_type(entry)? {
+            own if own.bits() == sent.bits() => Ok(entry.address),
+            own => Err(Refusal::new(
+                format!("{} is of type {own}, and the other node sends {sent}", show(entry)),
+                "name an object of the same size, or route the value",
+            )),
+        }
     }
 
     /// Finds the object that a request names, if it allows that request.
@@ -186,7 +206,10 @@ fn placed(mapped: MappingEntry, entry: Option<&Entry>) -> Result<Object, Refusal
 
 fn add(file: &Xdd, node: &mut Node, channel: Channel, object: Object) -> Result<(), Refusal> {
     let address = object.address;
-    if node.objects().any(|other| other.address == address) {
+    let mut crossing = node.cross_traffic.iter().flat_map(|it| &it.entries);
+    if node.objects().any(|other| other.address == address)
+        || crossing.any(|it| it.object == address)
+    {
         let fix = "map it once; one input may feed many routes";
         return Err(Refusal::new(format!("this node maps {address} twice"), fix));
     }

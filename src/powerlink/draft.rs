@@ -3,13 +3,15 @@
 use std::cell::RefCell;
 
 use super::model::ManagingModel;
-use super::network::Network;
+use super::network::{Access, Network};
 use super::objects::Channel;
+use super::services::Services;
+use super::settings::cross_traffic;
 use super::{budget, signals};
 use crate::role::{FarEnd, Lookup, NetworkDraft, NetworkModel};
-use crate::service::{Address, Endpoint, Offer, Offers, ParameterType, Store};
+use crate::service::{Endpoint, Offer, ParameterType};
 use crate::settings::{Problems, Refusal, Span};
-use crate::signal::{ByteOrder, DataType, Direction, Origin, Signal};
+use crate::signal::{DataType, Direction, Signal};
 
 pub struct ManagingDraft {
     /// An object that can go only one way is mapped as it is looked up, so that a route can pick a
@@ -17,43 +19,51 @@ pub struct ManagingDraft {
     network: RefCell<Network>,
     /// Where to complain of the budget, unless the cycle itself was refused.
     cycle_span: Option<Span>,
-    offers: Offers,
-    reached: Store,
+    services: Services,
 }
 
 impl ManagingDraft {
     pub fn new(network: Network, cycle_span: Option<Span>) -> Self {
-        let (offers, reached) = Default::default();
-        Self { network: RefCell::new(network), cycle_span, offers, reached }
+        Self { network: RefCell::new(network), cycle_span, services: Services::default() }
     }
+}
 
-    /// Maps a described object that is not mapped yet, if its way is given or has no alternative.
-    fn find(&self, name: &str, channel: Option<Channel>) -> Result<Lookup, Refusal> {
-        let network = &mut *self.network.borrow_mut();
-        let Some((node_name, member)) =
-            name.split_once('.').filter(|(_, member)| !signals::STATUS_NAMES.contains(member))
-        else {
-            return signals::resolve(network, name).map(Lookup::Found);
-        };
-        let (position, node) = signals::find_node(network, node_name)?;
-        let is_named = || node.objects().any(|object| object.is_called(member));
-        let Some(description) = node.description.clone().filter(|_| !is_named()) else {
-            return signals::resolve(network, name).map(Lookup::Found);
-        };
-        let entry = description.file.find(member)?;
-        if !node.objects().any(|object| object.address == entry.address) {
-            let Some(channel) = channel.or(description.channel_of(entry)?) else {
-                return Ok(Lookup::Creatable { data_type: Some(description.mapped_type(entry)?) });
-            };
-            description.map(&mut network.nodes[position], channel, entry)?;
-        }
-        signals::resolve(network, &format!("{node_name}.{}", entry.address)).map(Lookup::Found)
+/// Maps a described object that is not mapped yet, if its way is given or has no alternative.
+pub fn find(
+    network: &mut Network,
+    name: &str,
+    channel: Option<Channel>,
+) -> Result<Lookup, Refusal> {
+    let Some((node_name, member)) =
+        name.split_once('.').filter(|(_, member)| !signals::STATUS_NAMES.contains(member))
+    else {
+        return signals::resolve(network, name).map(Lookup::Found);
+    };
+    let (position, node) = signals::find_node(network, node_name)?;
+    if node.access == Access::AsyncOnly {
+        let cause = format!("node `{node_name}` is async-only, and has no process data");
+        return Err(Refusal::new(cause, "reach its objects with `[[requests]]`"));
     }
+    let is_named = || node.objects().any(|object| object.is_called(member));
+    let Some(description) = node.description.clone().filter(|_| !is_named()) else {
+        return signals::resolve(network, name).map(Lookup::Found);
+    };
+    let entry = description.file.find(member)?;
+    if !node.objects().any(|object| object.address == entry.address) {
+        let Some(channel) = channel.or(description.channel_of(entry)?) else {
+            return Ok(Lookup::Creatable { data_type: Some(description.mapped_type(entry)?) });
+        };
+        if channel == Channel::PREQ && node.access == Access::Chained {
+            network.nodes[position].outputs.taken = network.own_pres_octets().unwrap_or(0);
+        }
+        description.map(&mut network.nodes[position], channel, entry)?;
+    }
+    signals::resolve(network, &format!("{node_name}.{}", entry.address)).map(Lookup::Found)
 }
 
 impl NetworkDraft for ManagingDraft {
     fn look_up(&self, name: &str) -> Result<Lookup, Refusal> {
-        self.find(name, None)
+        find(&mut self.network.borrow_mut(), name, None)
     }
 
     fn create(
@@ -64,7 +74,7 @@ impl NetworkDraft for ManagingDraft {
         _: &FarEnd,
     ) -> Result<Signal, Refusal> {
         let channel = if direction == Direction::Incoming { Channel::PRES } else { Channel::PREQ };
-        match self.find(name, Some(channel))? {
+        match find(self.network.get_mut(), name, Some(channel))? {
             Lookup::Found(signal) => Ok(signal),
             Lookup::Creatable { .. } => unreachable!("an object whose way is given gets mapped"),
         }
@@ -75,7 +85,7 @@ impl NetworkDraft for ManagingDraft {
     }
 
     fn offer(&mut self, offer: &Offer) -> Result<Endpoint, Refusal> {
-        self.offers.place_object(offer)
+        self.services.offers.place_object(offer)
     }
 
     fn reach(
@@ -90,26 +100,20 @@ impl NetworkDraft for ManagingDraft {
         };
         let (node_name, member) = name.split_once('.').ok_or_else(no_object)?;
         let (position, node) = signals::find_node(self.network.get_mut(), node_name)?;
-        let object = match &node.description {
-            Some(description) => description.reach(member, kind, writable)?,
-            None => member.parse().map_err(|()| no_object())?,
+        let by_index = || match &node.description {
+            Some(description) => description.reach(member, kind, writable),
+            None => member.parse().map_err(|()| no_object()),
         };
-        let address = Address::of(position, object);
-        self.reached.define(address, kind, ByteOrder::Little);
-        Ok(Endpoint {
-            address,
-            words: format!("node {}, object {object}", node.id),
-            order: ByteOrder::Little,
-            origin: Some(Origin::Peer(node.name.clone())),
-        })
+        self.services.reach((position, node.id, &node.name), member, (kind, writable), by_index)
     }
 
-    fn finish(self: Box<Self>, _: Span, problems: &Problems) -> Box<dyn NetworkModel> {
+    fn finish(self: Box<Self>, span: Span, problems: &Problems) -> Box<dyn NetworkModel> {
         let mut network = self.network.into_inner();
+        cross_traffic::check(&network, &span, problems);
         budget::share_out_timeouts(&mut network);
         if let Some(span) = self.cycle_span {
             budget::check(&network, span, problems);
         }
-        Box::new(ManagingModel::new(network, self.offers, self.reached))
+        Box::new(ManagingModel::new(network, self.services))
     }
 }

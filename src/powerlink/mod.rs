@@ -10,6 +10,7 @@ mod draft;
 mod model;
 mod network;
 mod objects;
+mod services;
 mod settings;
 mod signals;
 pub mod survey;

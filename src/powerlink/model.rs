@@ -1,43 +1,44 @@
 //! The two roles between their configuration and their start.
 
-use std::sync::Arc;
-
+use super::description::type_of_size;
 use super::network::Network;
+use super::services::Services;
 use super::{budget, control, cyclic, signals};
 use crate::role::{Budget, NetworkModel, Peer, Role, Station};
-use crate::service::{Offers, Store};
 use crate::signal::{Block, Direction, Origin, Signal};
 
 pub struct ManagingModel {
-    network: Arc<Network>,
+    network: Network,
     signals: Vec<Signal>,
-    offers: Offers,
-    /// What the requests name, for the simulated nodes to hold.
-    reached: Store,
+    services: Services,
 }
 
 impl ManagingModel {
     /// Plays the PLC of a gateway that is the network's one node, under that gateway's names.
-    pub fn of_gateway(network: Network) -> Self {
+    pub fn of_gateway(network: Network, gateway: &Services) -> Self {
         let prefix = network.nodes[0].name.len() + 1;
-        let mut model = Self::new(network, Offers::default(), Store::default());
+        let mut services = Services::default();
+        services.held = gateway.held_by(0);
+        let mut model = Self::new(network, services);
         for signal in model.signals.iter_mut().filter(|signal| signal.origin != Origin::Status) {
             signal.name.drain(..prefix);
         }
         model
     }
 
-    pub fn new(network: Network, offers: Offers, reached: Store) -> Self {
+    pub fn new(network: Network, services: Services) -> Self {
         let mut signals = signals::process_signals(&network, Direction::Incoming);
+        signals.extend(signals::broadcast_signals(&network));
         signals.extend(signals::status_signals(&network));
-        Self { network: Arc::new(network), signals, offers, reached }
+        Self { network: network, signals, services }
     }
 }
 
 impl NetworkModel for ManagingModel {
     fn blocks(&self) -> Vec<Block> {
         let mut blocks = signals::process_blocks(&self.network, Direction::Incoming);
-        blocks.push(signals::status_block(&self.network));
+        blocks
+            .extend([signals::status_block(&self.network), signals::own_pres_block(&self.network)]);
         blocks
     }
 
@@ -50,27 +51,37 @@ impl NetworkModel for ManagingModel {
     }
 
     fn peers(&self) -> Vec<Peer> {
-        let signals = signals::process_signals(&self.network, Direction::Outgoing);
-        vec![Peer::field_devices(Box::new(ControlledModel {
-            network: Arc::clone(&self.network),
-            signals,
-            parameters: self.reached.clone(),
-        }))]
+        let network = as_simulated(&self.network);
+        let signals = signals::process_signals(&network, Direction::Outgoing);
+        let services = self.services.clone();
+        vec![Peer::field_devices(Box::new(ControlledModel { network, signals, services }))]
     }
 
     fn start(&self, station: &Station) -> Result<Role, String> {
         let (cyclic, link) = cyclic::managing::Cycle::new(&self.network, station);
-        let control =
-            control::managing::Manager::new(&self.network, self.offers.clone(), station, link);
+        let control = control::managing::Manager::new(&self.network, &self.services, station, link);
         Ok(Role { cyclic: Box::new(cyclic), control: Box::new(control) })
     }
 }
 
+/// A simulated node has the objects of its cross-traffic after its outputs.
+fn as_simulated(network: &Network) -> Network {
+    let mut network = network.clone();
+    for node in &mut network.nodes {
+        for entry in node.cross_traffic.iter().flat_map(|subscription| &subscription.entries) {
+            if let Some(data_type) = type_of_size(entry.bits.into()) {
+                node.outputs.append(entry.object, data_type, None);
+            }
+        }
+    }
+    network
+}
+
 /// All the controlled nodes of a network, on one port.
 struct ControlledModel {
-    network: Arc<Network>,
+    network: Network,
     signals: Vec<Signal>,
-    parameters: Store,
+    services: Services,
 }
 
 impl NetworkModel for ControlledModel {
@@ -87,13 +98,9 @@ impl NetworkModel for ControlledModel {
     }
 
     fn start(&self, station: &Station) -> Result<Role, String> {
-        let (cyclic, link) = cyclic::controlled::Responder::new(&self.network, station);
-        let control = control::controlled::Devices::new(
-            &self.network,
-            self.parameters.clone(),
-            station,
-            link,
-        );
+        let (cyclic, link) = cyclic::controlled::Responder::new(&self.network, &[], station);
+        let control =
+            control::controlled::Devices::new(&self.network, &self.services, station, link)?;
         Ok(Role { cyclic: Box::new(cyclic), control: Box::new(control) })
     }
 }

@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use super::described::Description;
 use super::description::Write;
-use super::objects::{Channel, MappingEntry};
-use super::wire::MIN_PAYLOAD;
+use super::objects::{Channel, MappingEntry, NO_OBJECT};
+use super::wire::{ASYNC_MTU, MANAGING_NODE, MIN_PAYLOAD, NmtCommand};
 use crate::dictionary::ObjectAddress;
 use crate::settings::Span;
 use crate::signal::{BlockId, ByteOrder, DataType, Field};
@@ -20,6 +20,15 @@ pub struct Network {
     /// In the order of the file, which is the order of polling.
     pub nodes: Vec<Node>,
     pub lock: Option<CycleLock>,
+    /// The managing node's own PRes, but for the outputs of the chained nodes.
+    pub broadcast: Payload,
+    /// The cycles in a round of multiplexed slots; 0 if there are none.
+    pub multiplexed_cycles: u8,
+    /// The cycles between two changes of the SoC's PS flag; 0 for never.
+    pub prescaler: u16,
+    pub async_mtu: u16,
+    /// The info services that are sent regularly.
+    pub published: Vec<NmtCommand>,
 }
 
 /// Cycles start `phase` after each whole multiple of their length in another network's time.
@@ -32,6 +41,51 @@ pub struct CycleLock {
 }
 
 impl Network {
+    pub fn new(cycle: Duration, nodes: Vec<Node>) -> Self {
+        Self {
+            cycle,
+            nodes,
+            lock: None,
+            broadcast: Payload::default(),
+            multiplexed_cycles: 0,
+            prescaler: 0,
+            async_mtu: ASYNC_MTU,
+            published: Vec::new(),
+        }
+    }
+
+    pub fn chained_nodes(&self) -> impl Iterator<Item = &Node> {
+        self.nodes.iter().filter(|node| node.access == Access::Chained)
+    }
+
+    /// The size of the managing node's PRes, if it sends one.
+    pub fn own_pres_octets(&self) -> Option<usize> {
+        let broadcast = Some(self.broadcast.octets()).filter(|&octets| octets > 0);
+        self.chained_nodes().map(|node| node.outputs.octets()).chain(broadcast).max()
+    }
+
+    /// The size of a node's PRes, and the room that it takes in a frame.
+    pub fn pres_of(&self, id: u8) -> Option<(usize, u16)> {
+        match id {
+            MANAGING_NODE => self.own_pres_octets().map(|it| (it, it.max(MIN_PAYLOAD) as u16)),
+            _ => (self.nodes.iter().find(|node| node.id == id && node.access != Access::AsyncOnly))
+                .map(|node| (node.inputs.octets(), node.inputs.limit())),
+        }
+    }
+
+    /// How many cycles pass until a node is heard again.
+    pub fn cycles_between_polls(&self, node: &Node) -> u32 {
+        match node.access {
+            Access::Multiplexed { .. } => self.multiplexed_cycles.max(1).into(),
+            _ => 1,
+        }
+    }
+
+    /// It is all of the managing node's PRes, since that has one RD flag.
+    pub fn own_pres_block(&self) -> BlockId {
+        output_block(self.nodes.len())
+    }
+
     /// How late an SoC may leave. A later one is left out, and the nodes are told to wait as long.
     pub fn soc_tolerance(&self) -> Duration {
         self.cycle / 2
@@ -68,6 +122,28 @@ impl Positions {
     }
 }
 
+/// How a node takes part in the cycle.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Access {
+    #[default]
+    Polled,
+    /// Polled in one cycle of each round, counted from 1.
+    Multiplexed {
+        slot: u8,
+    },
+    /// It answers the managing node's PRes, which holds its outputs.
+    Chained,
+    AsyncOnly,
+}
+
+/// What a node takes from the PRes of another.
+#[derive(Clone, Debug)]
+pub struct Subscription {
+    /// 0 stands for the node's own PReq.
+    pub partner: u8,
+    pub entries: Vec<MappingEntry>,
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Node {
     pub name: String,
@@ -78,13 +154,20 @@ pub struct Node {
     pub fixed_mapping: bool,
     /// The gateway itself, and not a field device.
     pub is_gateway: bool,
+    pub access: Access,
+    pub sdo_over_udp: bool,
     pub response_timeout: Duration,
+    /// What a project gives it, below which its share of the idle time does not go.
+    pub least_timeout: Duration,
     pub tolerated_losses: u16,
     /// From the node, in its PRes.
     pub inputs: Payload,
     /// To the node, in its PReq.
     pub outputs: Payload,
+    pub cross_traffic: Vec<Subscription>,
     pub description: Option<Description>,
+    /// A project's `parameters` are all its configuration, with the mappings.
+    pub is_of_project: bool,
     /// Written at every start-up, before the mappings.
     pub parameters: Vec<Write>,
 }
@@ -102,6 +185,19 @@ impl Node {
         if channel == Channel::PRES { &mut self.inputs } else { &mut self.outputs }
     }
 
+    /// By receive channel. A node has one channel for each partner, and its outputs in the first.
+    pub fn receptions(&self) -> Vec<Subscription> {
+        let partner = if self.access == Access::Chained { MANAGING_NODE } else { 0 };
+        let mut all = vec![Subscription { partner, entries: self.outputs.entries() }];
+        for subscription in &self.cross_traffic {
+            match all.iter_mut().find(|known| known.partner == subscription.partner) {
+                Some(known) => known.entries.extend(&subscription.entries),
+                None => all.push(subscription.clone()),
+            }
+        }
+        all
+    }
+
     pub fn payloads(&self) -> [(Channel, &Payload); 2] {
         [(Channel::PRES, &self.inputs), (Channel::PREQ, &self.outputs)]
     }
@@ -110,6 +206,12 @@ impl Node {
 #[derive(Clone, Debug, Default)]
 pub struct Payload {
     pub objects: Vec<Object>,
+    /// It is at least so long, and further objects go after these octets.
+    pub taken: usize,
+    /// The payload limit that a project sets.
+    pub room: u16,
+    /// Of a project: the node's own objects, of which each may hold several of `objects`.
+    pub holders: Vec<Object>,
 }
 
 impl Payload {
@@ -124,7 +226,7 @@ impl Payload {
     }
 
     fn bits(&self) -> usize {
-        self.objects.iter().map(|object| object.field.bits().end).max().unwrap_or(0)
+        self.objects.iter().map(|object| object.field.bits().end).fold(self.taken * 8, usize::max)
     }
 
     pub fn octets(&self) -> usize {
@@ -133,7 +235,11 @@ impl Payload {
 
     /// The room that it takes in a frame.
     pub fn limit(&self) -> u16 {
-        self.octets().max(MIN_PAYLOAD) as u16
+        self.room.max(self.octets().max(MIN_PAYLOAD) as u16)
+    }
+
+    pub fn entries(&self) -> Vec<MappingEntry> {
+        self.objects.iter().map(Object::mapping_entry).collect()
     }
 }
 
@@ -147,7 +253,8 @@ pub struct Object {
 impl Object {
     /// By its name, or by any spelling of its address.
     pub fn is_called(&self, name: &str) -> bool {
-        self.name.as_deref() == Some(name) || name.parse() == Ok(self.address)
+        self.name.as_deref() == Some(name)
+            || (self.address != NO_OBJECT && name.parse() == Ok(self.address))
     }
 
     pub fn mapping_entry(&self) -> MappingEntry {

@@ -1,4 +1,4 @@
-//! The communication objects of a controlled node that its boot-up touches.
+//! The communication objects of a controlled node that the gateway sets or keeps.
 
 use crate::dictionary::ObjectAddress;
 
@@ -11,13 +11,31 @@ pub const IDENTITY: [ObjectAddress; 5] =
     [at(0x1000, 0), at(0x1018, 1), at(0x1018, 2), at(0x1018, 3), at(0x1018, 4)];
 pub const CYCLE_MICROS: ObjectAddress = at(0x1006, 0);
 pub const CONFIGURATION_STAMP: [ObjectAddress; 2] = [at(0x1020, 1), at(0x1020, 2)];
+pub const SOA_LOSS_THRESHOLD: ObjectAddress = at(0x1C0C, 3);
 pub const SOC_LOSS_THRESHOLD: ObjectAddress = at(0x1C0B, 3);
 pub const PREQ_LOSS_THRESHOLD: ObjectAddress = at(0x1C0D, 3);
 pub const SOC_TOLERANCE_NANOS: ObjectAddress = at(0x1C14, 0);
 pub const BASIC_ETHERNET_MICROS: ObjectAddress = at(0x1F99, 0);
 pub const FEATURES: ObjectAddress = at(0x1F82, 0);
+pub const MULTIPLEXED_CYCLES: ObjectAddress = at(0x1F98, 7);
+pub const ASYNC_MTU: ObjectAddress = at(0x1F98, 8);
+pub const PRESCALER: ObjectAddress = at(0x1F98, 9);
+pub const STORE: u16 = 0x1010;
+pub const RESTORE: u16 = 0x1011;
 
-/// The objects that describe one of a node's two payloads.
+/// Arrays with a sub-index for each node.
+pub const ASSIGNMENTS: u16 = 0x1F81;
+pub const PRES_LIMITS: u16 = 0x1F8D;
+pub const MULTIPLEXED_SLOTS: u16 = 0x1F9B;
+
+/// Stands for the object of a signal that is only a place in a payload.
+pub const NO_OBJECT: ObjectAddress = at(0, 0);
+/// Where a request goes that is an NMT command. No object has this address.
+pub const NMT_COMMAND: ObjectAddress = at(0, 1);
+/// Stands for all the sub-indices of an object, as no single one has this number (4.4.5.17).
+pub const WHOLE_OBJECT: u8 = 0xFF;
+
+/// The objects that describe a payload that a node sends or receives.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Channel {
     /// What the settings call its objects.
@@ -35,7 +53,7 @@ pub struct Channel {
 impl Channel {
     pub const MAX_ENTRIES: usize = 254;
 
-    pub const PREQ: Self = Self::new("outputs", 0x1400, 0x1600, [4, 2]);
+    pub const PREQ: Self = Self::receiving(0);
     pub const PRES: Self = Self::new("inputs", 0x1800, 0x1A00, [5, 1]);
 
     const fn new(key: &'static str, communication: u16, mapping: u16, limits: [u8; 2]) -> Self {
@@ -46,6 +64,21 @@ impl Channel {
             payload_limit: at(0x1F98, limits[0]),
             largest_payload: at(0x1F98, limits[1]),
             count: at(mapping, 0),
+        }
+    }
+
+    /// The receive channels after the first carry other nodes' PRes.
+    pub const fn receiving(number: u8) -> Self {
+        let key = if number == 0 { "outputs" } else { "cross_traffic" };
+        Self::new(key, 0x1400 + number as u16, 0x1600 + number as u16, [4, 2])
+    }
+
+    /// The channel that an object describes, if any.
+    pub fn owning(address: ObjectAddress) -> Option<Self> {
+        match address.index.to_be_bytes() {
+            [0x14 | 0x16, number] => Some(Self::receiving(number)),
+            [0x18 | 0x1A, 0] => Some(Self::PRES),
+            _ => [Self::PREQ, Self::PRES].into_iter().find(|it| it.payload_limit == address),
         }
     }
 
@@ -61,6 +94,18 @@ pub struct MappingEntry {
     pub object: ObjectAddress,
     pub bit_offset: u16,
     pub bits: u16,
+}
+
+impl MappingEntry {
+    /// The bit after its last.
+    pub fn end(self) -> usize {
+        usize::from(self.bit_offset) + usize::from(self.bits)
+    }
+
+    /// Lower indices name types, and only fill a gap.
+    pub fn is_gap(self) -> bool {
+        self.object.index < 0x1000
+    }
 }
 
 impl From<u64> for MappingEntry {

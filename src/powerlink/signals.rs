@@ -1,6 +1,8 @@
 //! The blocks and signals of a network, and the names by which routes find them.
 
-use super::network::{Network, Node, Object, input_block, output_block};
+use super::network::{Access, Network, Node, Object, input_block, output_block};
+use super::objects::NO_OBJECT;
+use crate::description::same_name;
 use crate::dictionary::ObjectAddress;
 use crate::settings::{Item, Refusal, did_you_mean};
 use crate::signal::{Block, BlockId, ByteOrder, DataType, Direction, Field, Origin, Signal};
@@ -11,18 +13,39 @@ pub const STATUS_NAMES: [&str; 2] = ["online", "state"];
 /// `inputs` is the direction in which the nodes' inputs travel, seen from the role that asks.
 pub fn process_blocks(network: &Network, inputs: Direction) -> Vec<Block> {
     let of_node = |node: &Node| {
+        let outputs = if is_in_own_pres(node, inputs) { 0 } else { node.outputs.octets() };
         [
             Block { direction: inputs, len: node.inputs.octets() },
-            Block { direction: inputs.opposite(), len: node.outputs.octets() },
+            Block { direction: inputs.opposite(), len: outputs },
         ]
     };
     network.nodes.iter().flat_map(of_node).collect()
 }
 
+/// Whether the role that asks is the managing node, and sends the node's outputs in its own PRes.
+fn is_in_own_pres(node: &Node, inputs: Direction) -> bool {
+    node.access == Access::Chained && inputs == Direction::Incoming
+}
+
+pub fn own_pres_block(network: &Network) -> Block {
+    Block { direction: Direction::Outgoing, len: network.own_pres_octets().unwrap_or(0) }
+}
+
+pub fn broadcast_signals(network: &Network) -> impl Iterator<Item = Signal> {
+    network.broadcast.objects.iter().map(|object| Signal {
+        name: object.name.clone().unwrap_or_default(),
+        address: format!("the gateway's PRes, octet {}", object.field.bit_offset / 8),
+        direction: Direction::Outgoing,
+        block: network.own_pres_block(),
+        field: object.field,
+        origin: Origin::Peer("broadcast".into()),
+    })
+}
+
 pub fn process_signals(network: &Network, inputs: Direction) -> Vec<Signal> {
     let nodes = network.nodes.iter().enumerate();
     let objects = nodes.flat_map(|(position, node)| {
-        placed_objects(position, node, inputs).map(move |placed| process_signal(node, placed))
+        placed_objects(network, position, inputs).map(move |placed| process_signal(node, placed))
     });
     objects.collect()
 }
@@ -30,13 +53,19 @@ pub fn process_signals(network: &Network, inputs: Direction) -> Vec<Signal> {
 type Placed<'a> = (&'a Object, BlockId, Direction);
 
 fn placed_objects(
+    network: &Network,
     position: usize,
-    node: &Node,
     inputs: Direction,
 ) -> impl Iterator<Item = Placed<'_>> {
+    let node = &network.nodes[position];
+    let outputs = if is_in_own_pres(node, inputs) {
+        network.own_pres_block()
+    } else {
+        output_block(position)
+    };
     let payloads = [
         (&node.inputs, input_block(position), inputs),
-        (&node.outputs, output_block(position), inputs.opposite()),
+        (&node.outputs, outputs, inputs.opposite()),
     ];
     payloads.into_iter().flat_map(|(payload, block, direction)| {
         payload.objects.iter().map(move |object| (object, block, direction))
@@ -46,7 +75,10 @@ fn placed_objects(
 fn process_signal(node: &Node, (object, block, direction): Placed<'_>) -> Signal {
     Signal {
         name: signal_name(node, object),
-        address: format!("node {}, object {}", node.id, object.address),
+        address: match object.address {
+            NO_OBJECT => format!("node {}, octet {}", node.id, object.field.bit_offset / 8),
+            address => format!("node {}, object {address}", node.id),
+        },
         direction,
         block,
         field: object.field,
@@ -100,21 +132,34 @@ pub fn resolve(network: &Network, name: &str) -> Result<Signal, Refusal> {
         return Ok(signal);
     }
     let Some((node_name, member)) = name.split_once('.') else {
-        let fix = did_you_mean(name, STATUS_NAMES).unwrap_or_else(|| {
+        if let Some(signal) = broadcast_signals(network).find(|signal| signal.name == name) {
+            return Ok(signal);
+        }
+        let names = network.broadcast.objects.iter().filter_map(|object| object.name.as_deref());
+        let fix = did_you_mean(name, names.chain(STATUS_NAMES)).unwrap_or_else(|| {
             let node = if Item::is_name(name) { name } else { "NODE" };
             format!("name a node and its object, such as `{node}.6000/1`")
         });
         return Err(Refusal::new(format!("this network has no signal `{name}`"), fix));
     };
     let (position, node) = find_node(network, node_name)?;
-    let mut placed = placed_objects(position, node, Direction::Incoming);
-    if let Some(placed) = placed.find(|(object, ..)| object.is_called(member)) {
+    let placed = || placed_objects(network, position, Direction::Incoming);
+    // A project's names may also be spelled as xap.xml has them.
+    let is_alike = |(object, ..): &Placed<'_>| {
+        node.is_of_project && object.name.as_ref().is_some_and(|name| same_name(name, member))
+    };
+    if let Some(placed) =
+        placed().find(|(object, ..)| object.is_called(member)).or_else(|| placed().find(is_alike))
+    {
         return Ok(process_signal(node, placed));
     }
 
     let objects = || node.objects();
     let address = member.parse::<ObjectAddress>().ok();
-    let add = |keys: String| format!("add `{{ {keys} }}` to its `inputs` or `outputs`");
+    let add = |keys: String| match node.is_of_project {
+        true => "`cyclegate inspect` lists the signals of the project's mnobd.cdc".to_owned(),
+        false => format!("add `{{ {keys} }}` to its `inputs` or `outputs`"),
+    };
     let fix = match address {
         Some(address) => add(format!("object = \"{address}\", type = \"u8\"")),
         None => {

@@ -2,8 +2,6 @@
 
 use std::path::Path;
 
-use cyclegate::unstable::config::Config;
-
 use crate::rig::*;
 
 /// `mapping` holds the attributes of the count and the two entries of 1A00h.
@@ -43,10 +41,6 @@ fn routes(ends: &[(&str, &str)]) -> String {
     let route =
         |(from, to): &(_, _)| format!("[[routes]]\nfrom = \"io.{from}\"\nto = \"io.{to}\"\n");
     ends.iter().map(route).collect()
-}
-
-fn problems(toml: &str) -> String {
-    Config::parse("test.toml", toml).err().expect("the configuration is refused").to_string()
 }
 
 fn writes_at_boot(toml: &str) -> Vec<(u16, u8, u64)> {

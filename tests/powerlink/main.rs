@@ -1,13 +1,21 @@
-//! The managing node against the controlled nodes, in virtual time.
+//! Both roles against each other, in virtual time.
 
+mod access;
 mod as_node;
 mod boot;
+mod commands;
+mod conflicts;
+mod cross_traffic;
 mod cycle;
 mod damage;
 mod described;
 mod faults;
 mod outputs;
+mod project;
 mod rig;
 mod scale;
+mod sdo;
 mod settings;
+mod storage;
 mod takeover;
+mod tool;

@@ -1,12 +1,15 @@
 //! Configurations, and a view of frames that goes by offsets alone and not by our own parser.
 
 use std::io;
+use std::sync::mpsc::Receiver;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use cyclegate::Value;
 use cyclegate::unstable::role::{Disturbance, PeerStatus};
-use cyclegate::unstable::sim::{Captured, Fate, VirtualStation, World, peers_of};
+use cyclegate::unstable::config::Config;
+use cyclegate::unstable::service::{Operation, Outcome, Request};
+use cyclegate::unstable::sim::{Captured, Fate, Side, VirtualStation, World, peers_of};
 
 pub const CYCLE: Duration = ms(1);
 pub const OPERATIONAL: u8 = 0xFD;
@@ -96,10 +99,80 @@ pub fn frames(world: &World, chosen: impl Fn(&Captured) -> bool) -> Vec<Captured
     world.capture("io").iter().filter(|frame| chosen(frame)).cloned().collect()
 }
 
-/// The NMT commands that were sent to one node ID.
+/// The state commands that were sent to one node ID, plain or with it in their list.
 pub fn commands_to(world: &World, node: u8) -> Vec<u8> {
-    let commands = frames(world, |frame| frame.is_asnd(COMMAND) && frame.destination() == node);
-    commands.iter().map(|frame| frame.bytes[18]).collect()
+    let plain = |frame: &Captured| match frame.bytes[18] {
+        code @ 0x20..0x40 => (frame.destination() == node).then_some(code),
+        code @ 0x40..0x60 => (frame.bytes[20 + usize::from(node / 8)] >> (node % 8) & 1 == 1).then_some(code - 0x20),
+        _ => None,
+    };
+    frames(world, |frame| frame.is_asnd(COMMAND)).iter().filter_map(plain).collect()
+}
+
+/// Network `plc`, on which the gateway is a controlled node. It shares the link of `io`.
+pub fn controlled_node(id: u8, body: &str) -> String {
+    format!(
+        "version = 1\n[networks.plc]\nprotocol = 'powerlink'\nrole = 'controlled-node'\n\
+         interface = 'eth2'\nid = {id}\n{body}\n"
+    )
+}
+
+/// One octet each way, as keys of a node.
+pub const OCTETS: &str = "inputs = [{ object = '6000/1', type = 'u8' }]
+                          outputs = [{ object = '6200/1', type = 'u8' }]";
+
+/// One gateway as the managing node, and another in the place of its peers. Neither may allocate.
+pub fn pair(managing: &str, controlled: &str) -> World {
+    watching(World::with_peers(World::config(managing), World::config(controlled)))
+}
+
+/// From its first turn on, a data plane aborts the test if it allocates.
+pub fn watching(mut world: World) -> World {
+    world.gateway.around_data_plane = |turn| assert_no_alloc::assert_no_alloc(turn);
+    world.peers.around_data_plane = |turn| assert_no_alloc::assert_no_alloc(turn);
+    world
+}
+
+pub fn problems(toml: &str) -> String {
+    Config::parse("test.toml", toml).err().expect("the configuration is refused").to_string()
+}
+
+pub fn request(from: &str, to: &str, data_type: &str) -> String {
+    format!("[[requests]]\nfrom = '{from}'\nto = '{to}'\ntype = '{data_type}'\nwritable = true\n")
+}
+
+/// Asks for the `to` of one of a station's requests, as an operator does.
+pub fn begin(station: &mut VirtualStation, to: &str, operation: Operation) -> Receiver<Outcome> {
+    let listed = station.config.parameters.iter().find(|it| it.names[1] == to).expect("it is listed");
+    let request = Request { address: listed.to.address, operation };
+    station.request(to.split_once('.').unwrap().0, request)
+}
+
+pub fn outcome(world: &mut World, answer: &Receiver<Outcome>) -> Outcome {
+    let mut outcome = None;
+    world.run_until(ms(20_000), |_| {
+        outcome = answer.try_recv().ok();
+        outcome.is_some()
+    });
+    outcome.expect("the request is answered")
+}
+
+pub fn read(world: &mut World, side: Side, to: &str) -> Outcome {
+    let answer = begin(world.station(side), to, Operation::Read);
+    outcome(world, &answer)
+}
+
+pub fn write(world: &mut World, side: Side, to: &str, octets: &[u8]) -> Outcome {
+    let answer = begin(world.station(side), to, Operation::Write(octets.into()));
+    outcome(world, &answer)
+}
+
+/// The capture's whole cycles.
+pub fn cycles(world: &World) -> Vec<Vec<Captured>> {
+    let all = world.capture("io").chunk_by(|_, next| next.kind() != SOC);
+    let mut all: Vec<_> = all.filter(|cycle| cycle[0].kind() == SOC).map(<[_]>::to_vec).collect();
+    all.pop();
+    all
 }
 
 #[track_caller]

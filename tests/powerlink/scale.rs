@@ -1,6 +1,6 @@
 //! The limits, and that the data plane allocates nothing on the way to them.
 
-use assert_no_alloc::{AllocDisabler, assert_no_alloc};
+use assert_no_alloc::AllocDisabler;
 use cyclegate::Value;
 use cyclegate::unstable::sim::World;
 
@@ -10,10 +10,7 @@ use crate::rig::*;
 static ALLOCATOR: AllocDisabler = AllocDisabler;
 
 fn watched(toml: &str) -> World {
-    let mut world = World::new(toml);
-    world.gateway.around_data_plane = |turn| assert_no_alloc(turn);
-    world.peers.around_data_plane = |turn| assert_no_alloc(turn);
-    world
+    watching(World::new(toml))
 }
 
 #[test]

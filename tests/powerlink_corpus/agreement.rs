@@ -123,6 +123,16 @@ fn message_fields(message: Message<'_>) -> Fields {
         }
         Message::Command(command) => fields!["asnd.nmtcommand.cid" => command.0],
         Message::Sdo(sdo) => sdo_fields(sdo),
+        Message::Request(request) => fields![
+            "asnd.nmtrequest.rcid" => request.command.0,
+            "asnd.nmtrequest.rct" => request.target,
+        ],
+        Message::Sync(response) => fields![
+            "asnd.syncresponse.latency" => response.latency_nanos.get(),
+            "asnd.syncresponse.delay.station" => response.node.get(),
+            "asnd.syncresponse.delay" => response.delay_nanos.get(),
+            "asnd.syncresponse.pres.fst" => response.pres_nanos[0].get(),
+        ],
         Message::OtherService => fields!["mtyp" => 6_u8],
     }
 }

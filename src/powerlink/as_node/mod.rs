@@ -2,6 +2,7 @@
 
 mod draft;
 mod model;
+mod names;
 mod xdd;
 
 pub use draft::read_controlled_node;

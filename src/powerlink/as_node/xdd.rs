@@ -4,51 +4,16 @@
 
 use std::collections::BTreeMap;
 
+use super::names;
 use crate::dictionary::{Access, ObjectAddress, ObjectType};
+use crate::net::MacAddress;
 use crate::powerlink::control::controlled::Device;
+use crate::powerlink::cyclic::controlled::RECEIVE_CHANNELS;
 use crate::powerlink::network::Node;
 use crate::powerlink::objects::Channel;
 use crate::role::ExportedFile;
 use crate::service::{Offers, ParameterType};
 use crate::signal::DataType;
-
-/// Each object of the communication profile, then its sub-objects from 1.
-const NAMES: [(u16, &str, &[&str]); 16] = [
-    (0x1000, "NMT_DeviceType_U32", &[]),
-    (0x1001, "ERR_ErrorRegister_U8", &[]),
-    (0x1006, "NMT_CycleLen_U32", &[]),
-    (
-        0x1018,
-        "NMT_IdentityObject_REC",
-        &["VendorId_U32", "ProductCode_U32", "RevisionNo_U32", "SerialNo_U32"],
-    ),
-    (0x1020, "CFM_VerifyConfiguration_REC", &["ConfDate_U32", "ConfTime_U32"]),
-    (0x1400, "PDO_RxCommParam_00h_REC", &["NodeID_U8", "MappingVersion_U8"]),
-    (0x1600, "PDO_RxMappParam_00h_AU64", &["ObjectMapping"]),
-    (0x1800, "PDO_TxCommParam_00h_REC", &["NodeID_U8", "MappingVersion_U8"]),
-    (0x1A00, "PDO_TxMappParam_00h_AU64", &["ObjectMapping"]),
-    (0x1C0B, "DLL_CNLossSoC_REC", &["Threshold_U32"]),
-    (0x1C0D, "DLL_CNLossPReq_REC", &["Threshold_U32"]),
-    (0x1C14, "DLL_CNLossOfSocTolerance_U32", &[]),
-    (0x1F82, "NMT_FeatureFlags_U32", &[]),
-    (0x1F83, "NMT_EPLVersion_U8", &[]),
-    (
-        0x1F98,
-        "NMT_CycleTiming_REC",
-        &[
-            "IsochrTxMaxPayload_U16",
-            "IsochrRxMaxPayload_U16",
-            "PResMaxLatency_U32",
-            "PReqActPayloadLimit_U16",
-            "PResActPayloadLimit_U16",
-            "ASndMaxLatency_U32",
-            "MultiplCycleCnt_U8",
-            "AsyncMTU_U16",
-            "Prescaler_U16",
-        ],
-    ),
-    (0x1F99, "NMT_CNBasicEthernetTimeout_U32", &[]),
-];
 
 struct Row {
     name: String,
@@ -98,9 +63,15 @@ pub fn export(node: &Node, offers: &Offers) -> ExportedFile {
       <TransportLayers/>
       <NetworkManagement>
         <GeneralFeatures DLLFeatureMN="false" NMTBootTimeNotActive="1000000" NMTCycleTimeMin="100"
-          NMTCycleTimeMax="1000000" NMTErrorEntries="10" NWLIPSupport="false" PDOGranularity="1"
-          PDORPDOChannels="1" SDOSupportASnd="true"/>
-        <CNFeatures DLLCNFeatureMultiplex="false" DLLCNPResChaining="false" NMTCNSoC2PReq="0"/>
+          NMTCycleTimeMax="1000000" NMTErrorEntries="10" NMTExtNmtCmds="true"
+          NMTPublishActiveNodes="true" NMTPublishConfigNodes="true" NMTPublishEmergencyNew="true"
+          NMTPublishNodeState="true" NMTPublishOperational="true" NMTPublishPreOp1="true"
+          NMTPublishPreOp2="true" NMTPublishReadyToOp="true" NMTPublishStopped="true"
+          NMTPublishTime="true" NWLIPSupport="true" NWLICMPSupport="true" PDOGranularity="1"
+          PDORPDOChannels="{RECEIVE_CHANNELS}" SDOSupportASnd="true" SDOSupportUdpIp="true"
+          SDOCmdReadAllByIndex="true" SDOCmdWriteAllByIndex="true" SDOCmdReadMultParam="true"
+          SDOCmdWriteMultParam="true"/>
+        <CNFeatures DLLCNFeatureMultiplex="true" DLLCNPResChaining="true" NMTCNSoC2PReq="0"/>
       </NetworkManagement>"#
     );
     let contents = format!(
@@ -142,16 +113,22 @@ fn profile(class: &str, file: &str, body: &str) -> String {
 }
 
 fn rows(node: &Node, offers: &Offers) -> BTreeMap<ObjectAddress, Row> {
-    let device = Device::matching(node);
+    let device = Device::matching(node, MacAddress::default());
     let mut rows = BTreeMap::new();
     for (address, object_type, access, _) in device.dictionary().list() {
-        let value = device.dictionary().read(address).ok();
+        let octets = device.dictionary().read_octets(address).unwrap_or_default();
+        let default = match object_type {
+            ObjectType::VisibleString => String::from_utf8(octets).ok(),
+            ObjectType::Plain(DataType::Bool) => Some((octets == [1]).to_string()),
+            _ => (device.dictionary().read(address).ok())
+                .map(|it| format!("0x{:01$X}", it.value, 2 * octets.len())),
+        };
         let row = Row {
-            name: standard_name(address).into(),
+            name: names::of_object(address).into(),
             object_type,
             access: if access == Access::ReadWrite { "rw" } else { "ro" },
             mapping: "no",
-            default: value.map(|it| format!("0x{:01$X}", it.value, 2 * it.to_octets().len())),
+            default,
         };
         rows.insert(address, row);
     }
@@ -183,14 +160,6 @@ fn rows(node: &Node, offers: &Offers) -> BTreeMap<ObjectAddress, Row> {
     rows
 }
 
-fn standard_name(address: ObjectAddress) -> &'static str {
-    match (NAMES.iter().find(|it| it.0 == address.index), usize::from(address.sub_index)) {
-        (Some((_, name, [])), _) => name,
-        (Some((_, _, subs)), nth @ 1..) => subs[nth.min(subs.len()) - 1],
-        _ => "NumberOfEntries",
-    }
-}
-
 /// `rows` share one index.
 fn object(rows: &[(ObjectAddress, Row)]) -> String {
     let attributes = |Row { name, object_type, access, mapping, default }: &Row| {
@@ -205,9 +174,8 @@ fn object(rows: &[(ObjectAddress, Row)]) -> String {
     if let [(ObjectAddress { sub_index: 0, .. }, row)] = rows {
         return format!("          <Object index=\"{index:04X}\" {}/>\n", attributes(row));
     }
-    let standard = NAMES.iter().find(|it| it.0 == index);
-    let name = standard.map_or(format!("record_{index:04X}"), |it| it.1.into());
-    let kind = if name.ends_with("_AU64") { 8 } else { 9 };
+    let name = names::of_index(index).unwrap_or(format!("record_{index:04X}"));
+    let kind = if name.contains("_AU") { 8 } else { 9 };
     let subs = rows.iter().map(|(ObjectAddress { sub_index, .. }, row)| {
         format!("            <SubObject subIndex=\"{sub_index:02X}\" {}/>\n", attributes(row))
     });
@@ -223,7 +191,8 @@ fn type_name(object_type: ObjectType) -> String {
         ObjectType::Plain(it @ DataType::Signed(_)) => format!("Integer{}", it.bits()),
         ObjectType::Plain(it @ DataType::Unsigned(_)) => format!("Unsigned{}", it.bits()),
         ObjectType::Plain(it @ (DataType::F32 | DataType::F64)) => format!("Real{}", it.bits()),
-        ObjectType::Plain(DataType::Bytes(_)) => "Octet_String".into(),
+        ObjectType::Plain(DataType::Bytes(_)) | ObjectType::OctetString => "Octet_String".into(),
+        ObjectType::VisibleString => "Visible_String".into(),
         _ => "Domain".into(),
     }
 }

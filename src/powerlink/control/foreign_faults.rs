@@ -2,6 +2,7 @@
 
 use zerocopy::IntoBytes;
 
+use super::sdo::Member;
 use crate::dictionary::{AbortCode, ObjectAddress};
 use crate::powerlink::wire::ErrorEntry;
 use crate::service::{Diagnosis, Notice, Operation};
@@ -23,6 +24,15 @@ impl ForeignFaults {
 
     pub fn codes(&self) -> Vec<u16> {
         self.0.iter().map(|(_, diagnosis)| diagnosis.fault.code()).collect()
+    }
+
+    pub fn members(&self, index: u16) -> impl Iterator<Item = Member> {
+        let count = match index {
+            ERROR_REGISTER => 1,
+            ERROR_LIST => 1 + self.0.len().min(MOST_LISTED),
+            _ => 0,
+        };
+        (0..count).map(move |sub_index| (ObjectAddress::new(index, sub_index as u8), None))
     }
 
     /// `None` for any other object.

@@ -7,6 +7,11 @@ pub fn threshold_tolerating(losses: u16) -> u32 {
     (u32::from(losses) + 1) * LOSS_WEIGHT - 1
 }
 
+/// The reverse. Threshold 0 tolerates any number.
+pub fn losses_tolerated_by(threshold: u32) -> Option<u32> {
+    threshold.div_ceil(LOSS_WEIGHT).checked_sub(1)
+}
+
 /// A loss adds eight, and a clean cycle takes one off. Threshold 0 is never reached.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct LossCounter {
@@ -29,6 +34,10 @@ impl LossCounter {
     #[inline]
     pub fn count_clean_cycle(&mut self) {
         self.count = self.count.saturating_sub(1);
+    }
+
+    pub fn count(&self) -> u32 {
+        self.count
     }
 
     pub fn clear(&mut self) {

@@ -12,5 +12,6 @@ mod xdd;
 pub use concise::{Concise, Write};
 pub use mapping::{Mapping, PdoChannel};
 pub use project::{Project, ProjectNode, Variable};
+pub use types::by_size as type_of_size;
 pub use xap::{ImageChannel, ProcessImage};
 pub use xdd::{Access, Entry, Mappable, Member, Object, Xdd};

@@ -1,7 +1,7 @@
 //! An openCONFIGURATOR project: mnobd.cdc, which holds the managing node's objects, with the
 //! names of xap.xml.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -35,6 +35,8 @@ pub struct Project {
     pub managing: BTreeMap<ObjectAddress, u64>,
     /// By ascending ID. Those above 240 are redundant managing nodes and routers.
     pub nodes: Vec<ProjectNode>,
+    /// What the managing node puts into its own PRes, but for the outputs of chained nodes.
+    pub broadcast: Vec<Variable>,
     pub warnings: Vec<String>,
 }
 
@@ -90,7 +92,6 @@ impl ProjectNode {
 
 impl Project {
     /// Takes the names from the [file beside it](Self::names_beside), if there is one.
-    #[allow(dead_code, reason = "for configuring a network; `inspect` has the octets already")]
     pub fn load(cdc: &Path) -> Result<Self, ReadError> {
         Self::load_with(cdc, Self::names_beside(cdc).as_deref())
     }
@@ -146,6 +147,7 @@ impl Project {
             async_timeout: number(ObjectAddress::new(0x1F8A, 2)).map(Duration::from_nanos),
             async_mtu: number(ObjectAddress::new(0x1F98, 8)).map(|mtu| mtu as u16),
             multiplexed_cycles: number(ObjectAddress::new(0x1F98, 7)).map(|count| count as u8),
+            broadcast: broadcast(&own, &nodes, image),
             managing,
             nodes,
             warnings,
@@ -172,6 +174,38 @@ fn node(id: u8, managing: &BTreeMap<ObjectAddress, u64>) -> Option<ProjectNode> 
     })
 }
 
+/// The entries for those partners, in the order of the payload and without overlaps.
+fn with(channels: &[PdoChannel], partners: &[u8]) -> Vec<MappingEntry> {
+    let channels = channels.iter().filter(|channel| partners.contains(&channel.partner));
+    let mut entries: Vec<_> = channels.flat_map(|channel| channel.entries.clone()).collect();
+    entries.retain(|entry| bit_range(entry).end <= MAX_PAYLOAD * 8);
+    entries.sort_by_key(|entry| entry.bit_offset);
+    entries.dedup_by(|next, kept| bit_range(next).start < bit_range(kept).end);
+    entries
+}
+
+fn broadcast(
+    managing: &Mapping,
+    nodes: &[ProjectNode],
+    image: Option<&ProcessImage>,
+) -> Vec<Variable> {
+    let chained = nodes.iter().filter(|node| node.is(ProjectNode::CHAINED));
+    let taken: BTreeSet<usize> =
+        chained.flat_map(|it| &it.outputs).map(|it| it.bit_offset).collect();
+    let channels = image.map_or(&[][..], |image| &image.outputs);
+    let entries = with(&managing.transmit, &[0, MANAGING_NODE]);
+    let mut all: Vec<_> = entries.iter().flat_map(|entry| variables(entry, channels)).collect();
+    all.retain(|variable| !taken.contains(&variable.bit_offset));
+    let mut keys = Keys::default();
+    for variable in &mut all {
+        variable.key = match variable.name.as_str() {
+            "" => keys.make(&format!("broadcast {}", variable.bit_offset / 8)),
+            name => keys.make(name),
+        };
+    }
+    all
+}
+
 fn is_named(node: &ProjectNode) -> bool {
     let owner = |name: &str| name.strip_prefix("CN")?.split_once('.')?.0.parse::<u8>().ok();
     let mut names = node.inputs.iter().chain(&node.outputs).map(|variable| &variable.name);
@@ -181,14 +215,6 @@ fn is_named(node: &ProjectNode) -> bool {
 /// Follows each of the managing node's mapping entries into its image for the name, and into the
 /// node's mapping for the object.
 fn add_variables(node: &mut ProjectNode, managing: &Mapping, image: Option<&ProcessImage>) {
-    let with = |channels: &[PdoChannel], partners: &[u8]| {
-        let channels = channels.iter().filter(|channel| partners.contains(&channel.partner));
-        let mut entries: Vec<_> = channels.flat_map(|channel| channel.entries.clone()).collect();
-        entries.retain(|entry| bit_range(entry).end <= MAX_PAYLOAD * 8);
-        entries.sort_by_key(|entry| entry.bit_offset);
-        entries.dedup_by(|next, kept| bit_range(next).start < bit_range(kept).end);
-        entries
-    };
     let received = with(&managing.receive, &[node.id]);
     let (sent, taken) = if node.is(ProjectNode::CHAINED) {
         let taken = with(&node.mapping.receive, &[MANAGING_NODE]);

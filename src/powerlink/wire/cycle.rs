@@ -20,6 +20,12 @@ pub mod flag {
     pub const EXCEPTION_CLEAR: u8 = 0x08;
     /// EN: inverted when the status has news.
     pub const EXCEPTION_NEW: u8 = 0x10;
+    /// MS: the frame has a multiplexed slot.
+    pub const MULTIPLEXED_SLOT: u8 = 0x20;
+    /// PS: inverted after each prescaled cycle.
+    pub const PRESCALED: u8 = 0x40;
+    /// MC: inverted after each round of multiplexed cycles.
+    pub const ROUND_COMPLETED: u8 = 0x80;
 
     pub fn when(condition: bool, flag: u8) -> u8 {
         if condition { flag } else { 0 }
@@ -33,14 +39,21 @@ pub struct Requests(pub u8);
 
 impl Requests {
     const MOST: u8 = 7;
-    const ORDINARY: u8 = 3;
-    const NMT: u8 = 7;
 
-    pub fn ordinary(count: usize) -> Self {
+    /// The priorities that the gateway uses, of the eight from 0 to 7.
+    pub const LOW: u8 = 2;
+    pub const ORDINARY: u8 = 3;
+    pub const NMT: u8 = 7;
+
+    pub fn new(priority: u8, count: usize) -> Self {
         match count {
             0 => Self(0),
-            _ => Self(Self::ORDINARY << 3 | count.min(Self::MOST.into()) as u8),
+            _ => Self(priority << 3 | count.min(Self::MOST.into()) as u8),
         }
+    }
+
+    pub fn priority(self) -> u8 {
+        self.0 >> 3 & 7
     }
 
     pub fn count(self) -> u8 {
@@ -53,7 +66,7 @@ impl Requests {
 
     /// The invitation that these frames need.
     pub fn service(self) -> Service {
-        if self.0 >> 3 & 7 == Self::NMT { Service::NMT_REQUEST } else { Service::UNSPECIFIED }
+        if self.priority() == Self::NMT { Service::NMT_REQUEST } else { Service::UNSPECIFIED }
     }
 }
 
@@ -130,6 +143,7 @@ impl Service {
     pub const IDENT: Self = Self(1);
     pub const STATUS: Self = Self(2);
     pub const NMT_REQUEST: Self = Self(3);
+    pub const SYNC: Self = Self(6);
     pub const UNSPECIFIED: Self = Self(0xFF);
 }
 

@@ -35,9 +35,16 @@ pub struct IdentResponse {
 
 impl IdentResponse {
     pub const ISOCHRONOUS: u32 = 1 << 0;
+    pub const SDO_BY_UDP: u32 = 1 << 1;
     pub const SDO_BY_ASND: u32 = 1 << 2;
+    pub const INFO_SERVICES: u32 = 1 << 4;
     pub const EXTENDED_COMMANDS: u32 = 1 << 5;
     pub const DYNAMIC_MAPPING: u32 = 1 << 6;
+    pub const MULTIPLEXING: u32 = 1 << 9;
+    /// These two each cover reading and writing, unlike 4.4.1.2.
+    pub const SDO_ALL: u32 = 1 << 14;
+    pub const SDO_MULTIPLE: u32 = 1 << 15;
+    pub const CHAINING: u32 = 1 << 18;
 
     pub fn has_feature(&self, feature: u32) -> bool {
         self.features.get() & feature != 0

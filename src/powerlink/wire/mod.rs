@@ -3,9 +3,12 @@
 mod cycle;
 mod error_code;
 mod ident;
+pub mod multiple;
 mod nmt;
 pub mod sdo;
 mod status;
+mod sync;
+pub mod time_of_day;
 mod write;
 
 use zerocopy::{FromBytes, Immutable, KnownLayout};
@@ -13,8 +16,9 @@ use zerocopy::{FromBytes, Immutable, KnownLayout};
 pub use cycle::{NetTime, Pdo, PdoHeader, Requests, Service, Soa, Soc, flag};
 pub use error_code::ErrorCode;
 pub use ident::IdentResponse;
-pub use nmt::{NmtCommand, NmtState};
+pub use nmt::{NmtCommand, NmtRequest, NmtState, NodeList};
 pub use status::{ErrorEntry, StatusHeader, StatusResponse};
+pub use sync::{SyncRequest, SyncResponse, sync_flag};
 pub use write::Source;
 
 use crate::net::{DropReason, EthernetFrame};
@@ -32,6 +36,7 @@ pub const MIN_PAYLOAD: usize = 36;
 pub const MAX_PAYLOAD: usize = 1490;
 /// The asynchronous frame that every node can take, without its Ethernet header.
 pub const ASYNC_MTU: u16 = 300;
+pub const LARGEST_MTU: u16 = 1500;
 
 mod message_type {
     pub const SOC: u8 = 0x01;
@@ -46,8 +51,10 @@ mod message_type {
 mod asnd_service {
     pub const IDENT: u8 = 1;
     pub const STATUS: u8 = 2;
+    pub const NMT_REQUEST: u8 = 3;
     pub const NMT_COMMAND: u8 = 4;
     pub const SDO: u8 = 5;
+    pub const SYNC: u8 = 6;
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -69,7 +76,10 @@ pub enum Message<'a> {
     ActiveManagingNode,
     Ident(&'a IdentResponse),
     Status(StatusResponse<'a>),
+    Request(NmtRequest),
+    /// Its data is found by [`NmtCommand::data`].
     Command(NmtCommand),
+    Sync(&'a SyncResponse),
     Sdo(sdo::Sdo<'a>),
     /// An ASnd that no role here acts on, such as a vendor's own.
     OtherService,
@@ -110,6 +120,8 @@ fn parse_asnd(bytes: &[u8]) -> Result<Message<'_>, DropReason> {
         asnd_service::IDENT => Message::Ident(take(body)?.0),
         asnd_service::STATUS => Message::Status(StatusResponse::parse(body)?),
         asnd_service::NMT_COMMAND => Message::Command(NmtCommand(*take(body)?.0)),
+        asnd_service::NMT_REQUEST => Message::Request(NmtRequest::parse(body)?),
+        asnd_service::SYNC => Message::Sync(take(body)?.0),
         asnd_service::SDO => Message::Sdo(sdo::Sdo::parse(body)?),
         _ => Message::OtherService,
     })

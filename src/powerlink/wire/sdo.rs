@@ -3,9 +3,13 @@
 use zerocopy::little_endian::U16;
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
-use super::take;
+use super::{asnd_service, message_type, take};
 use crate::dictionary::{AbortCode, ObjectAddress};
 use crate::net::DropReason;
+
+pub const UDP_PORT: u16 = 3819;
+/// A datagram starts as an ASnd does, without the node IDs.
+pub const UDP_HEADER: [u8; 4] = [message_type::ASND, 0, 0, asnd_service::SDO];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Connection {
@@ -68,6 +72,10 @@ pub struct Command<'a> {
 impl<'a> Command<'a> {
     pub const WRITE_BY_INDEX: u8 = 1;
     pub const READ_BY_INDEX: u8 = 2;
+    pub const WRITE_ALL: u8 = 3;
+    pub const READ_ALL: u8 = 4;
+    pub const WRITE_MULTIPLE: u8 = 0x31;
+    pub const READ_MULTIPLE: u8 = 0x32;
 
     pub const RESPONSE: u8 = 0x80;
     pub const ABORT: u8 = 0x40;
@@ -122,6 +130,13 @@ impl<'a> Sdo<'a> {
             _ => None,
         };
         Ok(Self { receive: Half::from_octet(receive), send: Half::from_octet(send), command })
+    }
+
+    pub fn of_datagram(payload: &'a [u8]) -> Result<Self, DropReason> {
+        match take::<[u8; 4]>(payload)? {
+            (&[message_type::ASND, _, _, asnd_service::SDO], rest) => Self::parse(rest),
+            _ => Err(DropReason::Unsupported),
+        }
     }
 
     pub fn to_octets(self) -> Vec<u8> {

@@ -1,10 +1,10 @@
 //! Writing frames. Each method takes a buffer that holds a whole frame and returns the length used.
 
-use zerocopy::IntoBytes;
+use zerocopy::{FromBytes, IntoBytes};
 
 use super::{
-    BROADCAST, ETHERTYPE, ErrorEntry, IdentResponse, NmtCommand, PdoHeader, Soa, Soc, StatusHeader,
-    asnd_service, message_type,
+    BROADCAST, ETHERTYPE, ErrorEntry, IdentResponse, MANAGING_NODE, NmtCommand, PdoHeader, Soa,
+    Soc, StatusHeader, SyncRequest, SyncResponse, asnd_service, message_type,
 };
 use crate::net::MacAddress;
 use crate::net::ethernet::{EthernetHeader, HEADER_LEN};
@@ -59,8 +59,23 @@ impl Source {
         start + room
     }
 
+    /// The header and the payload of a frame that [`Self::pres`] wrote.
+    #[inline]
+    pub fn parts_of_pres(frame: &mut [u8]) -> (&mut PdoHeader, &mut [u8]) {
+        PdoHeader::mut_from_prefix(&mut frame[HEADER_LEN + 3..]).expect("a PRes has its header")
+    }
+
     pub fn soa(self, buffer: &mut [u8], soa: &Soa) -> usize {
         self.write(buffer, (SOA_GROUP, BROADCAST), message_type::SOA, [soa.as_bytes()])
+    }
+
+    pub fn sync_request(self, buffer: &mut [u8], soa: &Soa, request: &SyncRequest) -> usize {
+        let parts = [soa.as_bytes(), request.as_bytes()];
+        self.write(buffer, (SOA_GROUP, BROADCAST), message_type::SOA, parts)
+    }
+
+    pub fn sync_response(self, buffer: &mut [u8], response: &SyncResponse) -> usize {
+        self.asnd(buffer, BROADCAST, [&[asnd_service::SYNC], response.as_bytes()])
     }
 
     pub fn ident(self, buffer: &mut [u8], ident: &IdentResponse) -> usize {
@@ -80,14 +95,23 @@ impl Source {
         self.asnd(buffer, BROADCAST, parts)
     }
 
-    pub fn command(self, buffer: &mut [u8], to: u8, command: NmtCommand) -> usize {
-        self.asnd(buffer, to, [&[asnd_service::NMT_COMMAND, command.0, 0]])
+    pub fn command(self, buffer: &mut [u8], to: u8, command: NmtCommand, data: &[u8]) -> usize {
+        self.asnd(buffer, to, [&[asnd_service::NMT_COMMAND, command.0, 0], data])
     }
 
     /// For the control plane, as it allocates.
     pub fn sdo(self, to: u8, sdo: &[u8]) -> Vec<u8> {
-        let mut frame = vec![0; HEADER_LEN + 4 + sdo.len()];
-        self.asnd(&mut frame, to, [&[asnd_service::SDO], sdo]);
+        self.whole_asnd(to, asnd_service::SDO, sdo)
+    }
+
+    /// For the control plane, as it allocates.
+    pub fn request(self, command: NmtCommand, target: u8) -> Vec<u8> {
+        self.whole_asnd(MANAGING_NODE, asnd_service::NMT_REQUEST, &[command.0, target])
+    }
+
+    fn whole_asnd(self, to: u8, service: u8, body: &[u8]) -> Vec<u8> {
+        let mut frame = vec![0; HEADER_LEN + 4 + body.len()];
+        self.asnd(&mut frame, to, [&[service], body]);
         frame
     }
 

@@ -1,155 +1,140 @@
 //! The controlled nodes' resets, errors and SDO.
 
 mod device;
+mod hosted;
 mod journal;
+mod profile;
+mod server;
+mod storage;
 
-use std::sync::atomic::Ordering;
+use std::collections::{BTreeMap, BTreeSet};
 
 pub use device::Device;
-use journal::Journal;
+use hosted::Hosted;
 
-use super::foreign_faults::ForeignFaults;
-use super::sdo::Dialogue;
-use crate::dictionary::{AbortCode, ObjectAddress};
-use crate::net::{DropReason, EthernetFrame};
-use crate::powerlink::cyclic::controlled::{ActiveErrors, Event, Link, Order};
+use super::sdo::{Partner, Wish};
+use super::{commanded, transport};
+use crate::net::{DropReason, EthernetFrame, MacAddress};
+use crate::powerlink::cyclic::controlled::{Event, Link, Order, Priority};
 use crate::powerlink::network::{Network, Positions};
-use crate::powerlink::wire::{MANAGING_NODE, Message, NmtCommand, NmtState, Packet, Source};
+use crate::powerlink::services::Services;
+use crate::powerlink::wire::{ETHERTYPE, MANAGING_NODE, Message, NmtCommand, NmtState, Packet};
+use crate::ring::Receiver;
 use crate::role::{ControlContext, ControlRole, Disturbance, PeerStatus, RoleStatus, Station};
-use crate::service::{
-    Address, Cause, Fault, MAX_TRANSFER, Notice, Offers, Operation, Outcome, Request, Store, Ticket,
-};
+use crate::service::{Address, Cause, Notice, Outcome, Request, Ticket};
 use crate::time::Instant;
-
-struct Hosted {
-    name: String,
-    source: Source,
-    device: Device,
-    dialogue: Dialogue,
-    errors: Vec<u16>,
-    is_powered: bool,
-    /// Only the gateway has one.
-    journal: Option<Journal>,
-}
 
 pub struct Devices {
     nodes: Vec<Hosted>,
     positions: Positions,
-    link: Link,
-    /// The objects that the configuration's requests name. They outlast a reset.
-    parameters: Store,
-    /// The parameters of other networks that the gateway offers as its objects.
-    pub offers: Offers,
-    foreign_faults: ForeignFaults,
+    events: Receiver<Event>,
+    /// The one node is the gateway, whose requests name their server where a simulated node's
+    /// name their client.
+    is_gateway: bool,
+    sdo_over_udp: bool,
+    whole_objects: BTreeSet<Address>,
+    /// Of the nodes that the gateway's requests name, by ID.
+    addresses: BTreeMap<u8, MacAddress>,
 }
 
 impl Devices {
-    pub fn new(network: &Network, parameters: Store, station: &Station, link: Link) -> Self {
-        let nodes = network.nodes.iter().map(|node| Hosted {
-            name: node.name.clone(),
-            source: Source { mac: station.mac, node: node.id },
-            device: Device::matching(node),
-            dialogue: Dialogue::new(network.cycle),
-            errors: Vec::new(),
-            is_powered: true,
-            journal: node.is_gateway.then(Journal::default),
-        });
-        let mut devices = Self {
-            nodes: nodes.collect(),
-            positions: network.positions(),
-            link,
-            parameters,
-            offers: Offers::default(),
-            foreign_faults: ForeignFaults::default(),
-        };
-        for position in 0..devices.nodes.len() {
-            let order = devices.reset(position, NmtCommand::SOFTWARE_RESET);
-            // The ring is empty, and longer than a network.
-            let _ = devices.link.orders.push(order);
-        }
-        devices
-    }
-
-    fn reset(&mut self, position: usize, command: NmtCommand) -> Order {
-        let device = &mut self.nodes[position].device;
-        if command != NmtCommand::RESET_CONFIGURATION {
-            device.restore_defaults();
-        }
-        Order::Start(position, device.setup(), device.mappings())
-    }
-
-    fn order(&self, order: Order, cx: &mut ControlContext<'_>) {
-        if self.link.orders.push(order).is_err() {
-            cx.count_drop(DropReason::QueueFull);
-        }
-    }
-
-    fn set_power(&mut self, position: usize, on: bool, cx: &mut ControlContext<'_>) {
-        let Some(node) = self.nodes.get_mut(position).filter(|node| node.is_powered != on) else {
-            return;
-        };
-        node.is_powered = on;
-        node.dialogue.reset(cx);
-        self.change_errors(position, Vec::clear, cx);
-        let order = match on {
-            true => self.reset(position, NmtCommand::SOFTWARE_RESET),
-            false => Order::PowerOff(position),
-        };
-        self.order(order, cx);
-    }
-
-    fn change_errors(
-        &mut self,
-        position: usize,
-        change: impl FnOnce(&mut Vec<u16>),
-        cx: &mut ControlContext<'_>,
-    ) {
-        let Some(Hosted { errors, .. }) = self.nodes.get_mut(position) else { return };
-        change(errors);
-        errors.retain(|code| *code != 0);
-        errors.sort_unstable();
-        errors.dedup();
-        errors.truncate(ActiveErrors::MOST);
-        let mut active = ActiveErrors::default();
-        for (place, &code) in active.codes.iter_mut().zip(errors.iter()) {
-            *place = code;
-            active.register |= Fault::Device { code }.register_bits();
-        }
-        self.order(Order::Errors(position, active), cx);
-    }
-
-    /// An object of the device's own comes before one that a request names.
-    fn serve(
-        &mut self,
-        position: usize,
-        object: ObjectAddress,
-        operation: Operation,
-    ) -> Result<Vec<u8>, AbortCode> {
-        if self.nodes[position].journal.is_some()
-            && let Some(answer) = self.foreign_faults.serve(object, &operation)
-        {
-            return answer;
-        }
-        let address = Address::of(position, object);
-        match self.nodes[position].device.serve(object, &operation) {
-            Err(AbortCode::NO_OBJECT | AbortCode::NO_SUB_INDEX)
-                if self.parameters.contains(address) =>
-            {
-                Ok(self.parameters.serve(address, operation)?)
+    pub fn new(
+        network: &Network,
+        services: &Services,
+        station: &Station,
+        link: Link,
+    ) -> Result<Self, String> {
+        let mut nodes = Vec::new();
+        for (position, node) in network.nodes.iter().enumerate() {
+            let mut hosted = Hosted::new(node, position, network.cycle, station.mac, &link);
+            if node.is_gateway {
+                hosted.server.offered.offers = services.offers.clone();
+                station.stored.iter().try_for_each(|it| hosted.server.device.storage.open(it))?;
+            } else {
+                hosted.server.offered.held = services.held_by(position);
             }
-            answer => answer,
+            // The ring is empty, and longer than a network.
+            let _ = link.orders.push(hosted.restart(NmtCommand::SOFTWARE_RESET));
+            nodes.push(hosted);
         }
+        let gateway = network.nodes.iter().find(|node| node.is_gateway);
+        Ok(Self {
+            nodes,
+            positions: network.positions(),
+            events: link.events,
+            is_gateway: gateway.is_some(),
+            sdo_over_udp: gateway.is_some_and(|node| node.sdo_over_udp),
+            whole_objects: services.whole_objects.clone(),
+            addresses: BTreeMap::new(),
+        })
     }
 
-    fn send_what_is_due(&mut self, position: usize, cx: &mut ControlContext<'_>) {
-        let node = &mut self.nodes[position];
-        // As a server it repeats only when it is asked to.
-        if node.dialogue.is_calling() {
-            node.dialogue.keep_time(cx);
+    fn node(&mut self, id: u8) -> Result<&mut Hosted, DropReason> {
+        Ok(&mut self.nodes[self.positions.of(id).ok_or(DropReason::NotForUs)?])
+    }
+
+    /// Gives the answer, if that is known at once. The gateway counts its servers by ID, with 0
+    /// for the managing node.
+    fn request(
+        &mut self,
+        ticket: Ticket,
+        request: Request,
+        cx: &mut ControlContext<'_>,
+    ) -> Result<Option<Vec<u8>>, Cause> {
+        let (client, server) = match request.address.peer {
+            peer @ 1.. if self.is_gateway => {
+                (0, u8::try_from(peer).map_err(|_| Cause::Unreachable)?)
+            }
+            peer => (peer, MANAGING_NODE),
+        };
+        let node =
+            self.nodes.get_mut(client).filter(|it| it.is_powered).ok_or(Cause::Unreachable)?;
+        let state = node.server.shown.state();
+        if self.is_gateway && !state.takes_requests() {
+            return Err(Cause::Unreachable);
         }
-        let sdo = node.dialogue.next_frame(cx.now);
-        if let Some(frame) = sdo.and_then(|sdo| cx.prepare(&node.source.sdo(MANAGING_NODE, &sdo))) {
-            self.order(Order::Send(position, frame), cx);
+        if let Some(command) = commanded(&request) {
+            if state == NmtState::BASIC_ETHERNET {
+                return Err(Cause::Unreachable);
+            }
+            node.send(Priority::NmtRequest, &node.transport.source.request(command?, server), cx);
+            return Ok(Some(Vec::new()));
+        }
+        let partner = match self.addresses.get(&server) {
+            _ if !self.sdo_over_udp => Partner::Node(server),
+            Some(&mac) => transport::over_udp(mac, transport::address_of(server)),
+            None => return Err(Cause::Unreachable),
+        };
+        let Request { address, operation } = request;
+        let is_whole = self.is_gateway && self.whole_objects.contains(&address);
+        let wish = Wish {
+            ticket,
+            object: address.object(),
+            operation,
+            is_whole,
+            may_join: self.is_gateway,
+        };
+        node.connections.request(partner, node.turn, wish);
+        Ok(None)
+    }
+
+    fn on_event(&mut self, event: Event, cx: &mut ControlContext<'_>) {
+        match event {
+            Event::Reset(node, command) if self.nodes[node].is_powered => {
+                self.nodes[node].reset(command, cx)
+            }
+            Event::Reset(..) => {}
+            Event::Retired(mappings) => drop(mappings),
+            Event::Sampled(node, sample) => self.nodes[node].on_sample(sample, cx),
+            Event::Address(id, mac) => drop(self.addresses.insert(id, mac)),
+            Event::Trouble(position, trouble) => {
+                let node = &mut self.nodes[position];
+                if let Some(code) =
+                    node.server.journal.as_mut().and_then(|it| it.trouble(trouble, cx.now))
+                {
+                    node.order(Order::Report(position, code), cx);
+                }
+            }
         }
     }
 }
@@ -160,107 +145,99 @@ impl ControlRole for Devices {
         frame: &EthernetFrame<'_>,
         cx: &mut ControlContext<'_>,
     ) -> Result<(), DropReason> {
+        if frame.header.ethertype != ETHERTYPE {
+            return self.node(transport::addressee(frame)?)?.on_ip(frame, cx);
+        }
         let packet = Packet::of(frame)?;
-        let Message::Sdo(sdo) = packet.message else { return Err(DropReason::Unexpected) };
-        let position = self.positions.of(packet.destination).ok_or(DropReason::NotForUs)?;
-        let asked = self.nodes[position].dialogue.on_frame(&sdo, &|_| Ok(MAX_TRANSFER), cx)?;
-        if let Some((object, operation)) = asked {
-            if self.offers.get(object.index, object.sub_index).is_some() {
-                let request = Request { address: Address::of(position, object), operation };
-                self.nodes[position].dialogue.relay(request, cx);
-            } else {
-                let answer = self.serve(position, object, operation);
-                self.nodes[position].dialogue.respond(answer);
+        match packet.message {
+            Message::Sdo(sdo) => {
+                self.node(packet.destination)?.on_sdo(Partner::Node(packet.source), &sdo, cx)
             }
+            Message::Command(service) => {
+                if let Some(journal) = &mut self.nodes[0].server.journal {
+                    journal.on_info(service, NmtCommand::data(frame.payload), cx.now);
+                }
+                Ok(())
+            }
+            _ => Err(DropReason::Unexpected),
         }
-        let device = &mut self.nodes[position].device;
-        if device.take_mapping_changed() {
-            let mappings = device.mappings();
-            self.order(Order::Remap(position, mappings), cx);
-        }
-        Ok(())
     }
 
     fn poll(&mut self, cx: &mut ControlContext<'_>) -> Instant {
-        while let Some(event) = self.link.events.pop() {
-            match event {
-                Event::Reset(position, command) if self.nodes[position].is_powered => {
-                    self.nodes[position].dialogue.reset(cx);
-                    let order = self.reset(position, command);
-                    self.order(order, cx);
-                }
-                Event::Reset(..) => {}
-                Event::Retired(mappings) => drop(mappings),
-            }
+        while let Some(event) = self.events.pop() {
+            self.on_event(event, cx);
         }
-        for (node, state) in self.nodes.iter_mut().zip(&self.link.states) {
-            if let Some(journal) = &mut node.journal {
-                journal.note(NmtState(state.load(Ordering::Relaxed)));
-            }
-        }
-        (0..self.nodes.len()).for_each(|position| self.send_what_is_due(position, cx));
+        self.nodes.iter_mut().for_each(|node| node.poll(cx));
         Instant::NEVER
     }
 
     fn on_request(&mut self, ticket: Ticket, request: Request, cx: &mut ControlContext<'_>) {
-        match self.nodes.get_mut(request.address.peer).filter(|node| node.is_powered) {
-            Some(node) => node.dialogue.request(ticket, request),
-            None => cx.answer(ticket, Err(Cause::Unreachable.into())),
+        if let Some(outcome) = self.request(ticket, request, cx).transpose() {
+            cx.answer(ticket, outcome.map_err(Into::into));
         }
     }
 
     fn on_cancel(&mut self, ticket: Ticket, cx: &mut ControlContext<'_>) {
-        self.nodes.iter_mut().for_each(|node| node.dialogue.cancel(ticket, cx));
+        self.nodes.iter_mut().for_each(|node| node.connections.cancel(ticket, cx));
     }
 
-    fn on_answer(&mut self, ticket: Ticket, outcome: Outcome, _: &mut ControlContext<'_>) {
-        if let Some(node) = self.nodes.iter_mut().find(|node| node.dialogue.has_relayed(ticket)) {
-            node.dialogue.respond(outcome.map_err(AbortCode::from));
+    fn on_answer(&mut self, ticket: Ticket, outcome: Outcome, cx: &mut ControlContext<'_>) {
+        if let Some(node) = self.nodes.iter_mut().find(|node| node.connections.has_relayed(ticket))
+        {
+            node.connections.on_answer(ticket, outcome, &mut node.server, cx);
         }
     }
 
     fn on_diagnosis(&mut self, notice: Notice<'_>, cx: &mut ControlContext<'_>) {
-        if let Some(gateway) = self.nodes.iter().position(|node| node.journal.is_some()) {
-            self.foreign_faults.note(notice);
-            let codes = self.foreign_faults.codes();
-            self.change_errors(gateway, |errors| *errors = codes, cx);
+        if self.is_gateway {
+            let faults = &mut self.nodes[0].server.offered.faults;
+            faults.note(notice);
+            let codes = faults.codes();
+            self.nodes[0].change_errors(|errors| *errors = codes, cx);
         }
     }
 
     /// The nodes stand in the place of peers, since each has a connection of its own.
     fn status(&self) -> RoleStatus {
-        let peers = self.nodes.iter().zip(&self.link.states).map(|(node, state)| {
-            let state = NmtState(state.load(Ordering::Relaxed));
+        let peers = self.nodes.iter().map(|node| {
+            let (state, journal) = (node.server.shown.state(), node.server.journal.as_ref());
             PeerStatus {
                 name: node.name.clone(),
                 state: state.name().unwrap_or("off"),
                 connected: state == NmtState::OPERATIONAL,
-                losses: node.journal.as_ref().map_or(0, |journal| journal.losses),
-                last_error: node.journal.as_ref().and_then(Journal::last_error),
+                losses: journal.map_or(0, |journal| journal.losses),
+                last_error: journal.and_then(|journal| journal.last_error.clone()),
             }
         });
         let peers: Vec<PeerStatus> = peers.collect();
         let ready = peers.iter().all(|peer| peer.connected);
         let state = if ready { "operational" } else { "waiting" };
-        RoleStatus { state, ready, peers, ..RoleStatus::default() }
+        let details =
+            self.nodes[0].server.journal.as_ref().map(|it| it.details()).unwrap_or_default();
+        RoleStatus { state, ready, details, peers, ..RoleStatus::default() }
     }
 
     /// A controlled node has no way to take its leave.
     fn shut_down(&mut self, cx: &mut ControlContext<'_>) {
-        (0..self.nodes.len()).for_each(|position| self.set_power(position, false, cx));
+        self.nodes.iter_mut().for_each(|node| node.set_power(false, cx));
     }
 
     fn disturb(&mut self, disturbance: Disturbance, cx: &mut ControlContext<'_>) {
+        use Disturbance::*;
+        let (PowerOff { peer }
+        | PowerOn { peer }
+        | RaiseError { peer, .. }
+        | ClearError { peer, .. }) = disturbance
+        else {
+            return;
+        };
+        let Some(node) = self.nodes.get_mut(peer) else { return };
         match disturbance {
-            Disturbance::PowerOff { peer } => self.set_power(peer, false, cx),
-            Disturbance::PowerOn { peer } => self.set_power(peer, true, cx),
-            Disturbance::RaiseError { peer, code } => {
-                self.change_errors(peer, |errors| errors.push(code), cx);
+            RaiseError { code, .. } => node.change_errors(|errors| errors.push(code), cx),
+            ClearError { code, .. } => {
+                node.change_errors(|errors| errors.retain(|it| *it != code), cx)
             }
-            Disturbance::ClearError { peer, code } => {
-                self.change_errors(peer, |errors| errors.retain(|it| *it != code), cx);
-            }
-            _ => {}
+            _ => node.set_power(disturbance == PowerOn { peer }, cx),
         }
     }
 }

@@ -3,9 +3,13 @@
 use std::time::Duration;
 
 use crate::net::DropReason;
+use crate::port::Frame;
+use crate::powerlink::control::sdo::Partner;
+use crate::powerlink::control::transport::Transport;
 use crate::powerlink::cyclic::managing::{Link, Order};
 use crate::powerlink::network::Network;
-use crate::powerlink::wire::{NmtState, Source};
+use crate::powerlink::wire::NmtState;
+use crate::ring::Sender;
 use crate::role::ControlContext;
 use crate::time::Instant;
 
@@ -20,9 +24,10 @@ pub struct Pace {
 impl Pace {
     pub fn of(network: &Network) -> Self {
         let slots = 40 + 4 * network.nodes.len() as u32;
+        let round = u32::from(network.multiplexed_cycles.max(1));
         Self {
-            reaction: Duration::from_millis(100).max(network.cycle * 5),
-            patience: Duration::from_secs(5) + network.cycle * slots,
+            reaction: Duration::from_millis(100).max(network.cycle * (4 + round)),
+            patience: Duration::from_secs(5) + network.cycle * (slots + 4 * round),
         }
     }
 }
@@ -30,7 +35,7 @@ impl Pace {
 pub struct Context<'a, 'b> {
     pub control: &'a mut ControlContext<'b>,
     pub link: &'a Link,
-    pub source: Source,
+    pub transport: &'a mut Transport,
     pub pace: Pace,
     /// The managing node's own.
     pub state: NmtState,
@@ -49,10 +54,13 @@ impl Context<'_, '_> {
         }
     }
 
-    pub fn send_sdo(&mut self, to: u8, sdo: &[u8]) {
-        if let Some(frame) = self.control.prepare(&self.source.sdo(to, sdo))
-            && self.link.frames.push(frame).is_err()
-        {
+    pub fn send_sdo(&mut self, to: Partner, sdo: &[u8]) {
+        let frame = self.transport.frame(to, sdo);
+        self.send(&self.link.frames, &frame);
+    }
+
+    pub fn send(&mut self, queue: &Sender<Frame>, frame: &[u8]) {
+        if self.control.prepare(frame).is_some_and(|frame| queue.push(frame).is_err()) {
             self.control.count_drop(DropReason::QueueFull);
         }
     }

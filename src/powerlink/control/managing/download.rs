@@ -6,7 +6,7 @@ use super::Context;
 use super::recipe::{Purpose, Recipe, Request};
 use crate::dictionary::{AbortCode, Unsigned};
 use crate::net::DropReason;
-use crate::powerlink::control::sdo::{Event, Session};
+use crate::powerlink::control::sdo::{Event, Partner, Session};
 use crate::powerlink::cyclic::managing::Versions;
 use crate::powerlink::objects::Channel;
 use crate::powerlink::wire::sdo::Sdo;
@@ -34,7 +34,7 @@ pub enum Outcome {
 }
 
 pub struct Download {
-    node: u8,
+    node: Partner,
     session: Session,
     step: usize,
     configured: Configured,
@@ -44,7 +44,7 @@ pub struct Download {
 }
 
 impl Download {
-    pub fn begin(node: u8, recipe: &Recipe, cx: &mut Context<'_, '_>) -> Self {
+    pub fn begin(node: Partner, recipe: &Recipe, cx: &mut Context<'_, '_>) -> Self {
         let mut download = Self {
             node,
             session: Session::default(),
@@ -93,7 +93,9 @@ impl Download {
                         "closed the SDO connection; check that no tool is connected to the node";
                     return Ok(Outcome::Failed(problem.to_owned()));
                 }
-                Event::Asked(..) => self.session.respond(Err(AbortCode::WRONG_STATE)),
+                Event::Asked(..) | Event::AskedSeveral { .. } => {
+                    self.session.respond(Err(AbortCode::WRONG_STATE))
+                }
                 Event::Advanced | Event::Withdrawn => {}
             }
         }
@@ -123,7 +125,7 @@ impl Download {
             (Err(code), _) if !step.survives(code) => return Err(step.explain_refusal(code)),
             (Err(_), Purpose::Stamp) => *stamp = None,
             (Err(code), _) => {
-                tracing::debug!("node {} skips {:?}: {code}", self.node, step.request)
+                tracing::debug!("{:?} skips {:?}: {code}", self.node, step.request)
             }
         }
         Ok(())

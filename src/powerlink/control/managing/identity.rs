@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::powerlink::network::{IDENTITY_KEYS, Node};
+use crate::powerlink::network::{Access, IDENTITY_KEYS, Node};
 use crate::powerlink::wire::IdentResponse;
 use crate::settings::show_duration;
 
@@ -20,16 +20,31 @@ pub fn check(node: &Node, ident: &IdentResponse) -> Result<(), String> {
             differences.join("; ")
         ));
     }
-    for (feature, lack) in [
-        (IdentResponse::ISOCHRONOUS, "takes no part in the cycle"),
-        (IdentResponse::SDO_BY_ASND, "offers no SDO in ASnd frames"),
-    ] {
+    let (sdo_lack, sdo) = match node.sdo_over_udp {
+        true => ("offers no SDO over UDP; remove `sdo`", IdentResponse::SDO_BY_UDP),
+        false => (
+            "offers no SDO, and such a device is not supported",
+            IdentResponse::SDO_BY_ASND | IdentResponse::SDO_BY_UDP,
+        ),
+    };
+    let access = match node.access {
+        Access::Polled => Some((
+            "takes no part in the cycle; set `access = \"async-only\"`",
+            IdentResponse::ISOCHRONOUS,
+        )),
+        Access::Multiplexed { .. } => {
+            Some(("cannot be multiplexed; remove `access`", IdentResponse::MULTIPLEXING))
+        }
+        Access::Chained => Some(("cannot be chained; remove `access`", IdentResponse::CHAINING)),
+        Access::AsyncOnly => None,
+    };
+    for (lack, feature) in access.into_iter().chain([(sdo_lack, sdo)]) {
         if !ident.has_feature(feature) {
-            return Err(format!("{lack}, and such a device is not supported"));
+            return Err(format!("has the features 0x{:08X}, and so {lack}", ident.features.get()));
         }
     }
     let needed = Duration::from_nanos(ident.response_nanos.get().into());
-    if needed > node.response_timeout {
+    if needed > node.response_timeout && node.access != Access::AsyncOnly {
         return Err(format!(
             "takes up to {} to answer and is given {}; raise `response_timeout`",
             show_duration(needed),

@@ -5,7 +5,7 @@ use std::time::Duration;
 use tracing::{info, warn};
 
 use crate::powerlink::network::Node;
-use crate::powerlink::wire::{ErrorEntry, StatusResponse};
+use crate::powerlink::wire::{ErrorEntry, NmtCommand, StatusResponse};
 use crate::time::Instant;
 
 /// A list that changes with every request must not flood the log.
@@ -53,6 +53,13 @@ impl Journal {
         if self.absent_since.take().is_some() {
             self.last_error = None;
         }
+    }
+
+    pub fn held(&self, command: NmtCommand) {
+        info!(
+            "{} is kept out of OPERATIONAL on request (command 0x{:02X})",
+            self.subject, command.0
+        );
     }
 
     pub fn running(&mut self, identity: &str) {

@@ -9,6 +9,7 @@ mod journal;
 mod lock;
 mod recipe;
 mod requests;
+mod traffic;
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -21,11 +22,14 @@ use requests::Requests;
 use tracing::{info, warn};
 
 use crate::net::{DropReason, EthernetFrame, MacAddress};
+use crate::powerlink::control::commanded;
+use crate::powerlink::control::transport::Transport;
 use crate::powerlink::cyclic::managing::{Event, Link, Order};
 use crate::powerlink::network::{Network, Positions};
-use crate::powerlink::wire::{MANAGING_NODE, Message, NmtState, Packet, Source};
+use crate::powerlink::services::Services;
+use crate::powerlink::wire::{MANAGING_NODE, NmtCommand, NmtState, Source};
 use crate::role::{ControlContext, ControlRole, RoleStatus, Station};
-use crate::service::{Notice, Offers, Outcome, Request, Ticket};
+use crate::service::{Cause, Notice, Outcome, Request, Ticket};
 use crate::settings::show_duration;
 use crate::time::Instant;
 
@@ -33,26 +37,31 @@ use crate::time::Instant;
 const MOST_DOWNLOADS: usize = 8;
 /// After this long without word of it, another managing node counts as gone.
 const RIVAL_MEMORY: Duration = Duration::from_secs(3);
+/// How often each info service is sent, if that takes no more than a quarter of the slots.
+const PUBLISHING_INTERVAL: Duration = Duration::from_secs(1);
 
 /// All but the nodes, so that those can be borrowed beside it.
 struct Shared {
     link: Link,
-    source: Source,
+    transport: Transport,
     pace: Pace,
     state: NmtState,
     stall: Option<(Instant, u64)>,
 }
 
 impl Shared {
-    fn context<'a, 'b>(&'a self, control: &'a mut ControlContext<'b>) -> Context<'a, 'b> {
-        let Self { ref link, source, pace, state, stall } = *self;
-        Context { control, link, source, pace, state, stall }
+    fn context<'a, 'b>(&'a mut self, control: &'a mut ControlContext<'b>) -> Context<'a, 'b> {
+        let Self { ref link, ref mut transport, pace, state, stall } = *self;
+        Context { control, link, transport, pace, state, stall }
     }
 }
 
 pub struct Manager {
     shared: Shared,
     cycle: Duration,
+    async_mtu: u16,
+    published: Vec<NmtCommand>,
+    next_publication: Instant,
     state_since: Instant,
     nodes: Vec<Boot>,
     health: Vec<Health>,
@@ -63,16 +72,23 @@ pub struct Manager {
 }
 
 impl Manager {
-    pub fn new(network: &Network, offers: Offers, station: &Station, link: Link) -> Self {
-        let source = Source { mac: station.mac, node: MANAGING_NODE };
+    pub fn new(network: &Network, services: &Services, station: &Station, link: Link) -> Self {
+        let transport = Transport::new(Source { mac: station.mac, node: MANAGING_NODE });
+        let mut requests = Requests::new(network);
+        requests.offered.offers = services.offers.clone();
+        requests.offered.held = services.held.clone();
+        requests.whole_objects = services.whole_objects.clone();
         let pace = Pace::of(network);
         Self {
-            shared: Shared { link, source, pace, state: NmtState::NOT_ACTIVE, stall: None },
+            shared: Shared { link, transport, pace, state: NmtState::NOT_ACTIVE, stall: None },
             cycle: network.cycle,
+            async_mtu: network.async_mtu,
+            published: network.published.clone(),
+            next_publication: Instant::default(),
             state_since: Instant::default(),
             nodes: (0..network.nodes.len()).map(|position| Boot::new(network, position)).collect(),
             health: network.nodes.iter().map(Health::new).collect(),
-            requests: Requests::new(network, offers),
+            requests,
             positions: network.positions(),
             rival: None,
             lock: network.lock.as_ref().map(|lock| LockWatch::new(&lock.network)),
@@ -99,6 +115,10 @@ impl Manager {
                     warn!("another managing node is active at {mac}; take one off the network");
                 }
             }
+            Event::Duplicate { node, known, other } => {
+                self.nodes[node].on_duplicate([known, other], cx)
+            }
+            Event::Chained(node, is_in_place) => self.nodes[node].on_chained(is_in_place, cx),
             Event::MissedCycles(cycles) => self.shared.stall = Some((now, cycles)),
             Event::Lock(state) => self.lock.iter_mut().for_each(|lock| lock.on_change(state)),
             Event::Unanswered(node) => self.nodes[node].on_unanswered(cx),
@@ -133,22 +153,7 @@ impl ControlRole for Manager {
         frame: &EthernetFrame<'_>,
         control: &mut ControlContext<'_>,
     ) -> Result<(), DropReason> {
-        let packet = Packet::of(frame)?;
-        let position = self.positions.of(packet.source).ok_or(DropReason::Unexpected)?;
-        let (node, cx) = (&mut self.nodes[position], &mut self.shared.context(control));
-        match packet.message {
-            Message::Ident(ident) => node.on_ident(ident, cx),
-            Message::Status(status) => {
-                self.health[position].on_status(&status);
-                node.on_status(&status, cx);
-            }
-            Message::Sdo(sdo) if self.requests.is_reachable(position) => {
-                self.requests.on_sdo(position, &sdo, cx.control)?;
-            }
-            Message::Sdo(sdo) => node.on_sdo(&sdo, cx)?,
-            _ => return Err(DropReason::Unexpected),
-        }
-        Ok(())
+        self.receive(frame, control)
     }
 
     fn poll(&mut self, control: &mut ControlContext<'_>) -> Instant {
@@ -168,32 +173,50 @@ impl ControlRole for Manager {
         }
 
         let cx = &mut self.shared.context(control);
+        if self.next_publication <= now && cx.state.is_isochronous() {
+            let slots = 4 * self.published.len() as u32;
+            self.next_publication = now + PUBLISHING_INTERVAL.max(self.cycle * slots);
+            self.published.iter().for_each(|service| cx.order(Order::Publish(*service)));
+        }
         let downloads = self.nodes.iter().filter(|node| node.is_downloading()).count();
         let waiting = self.nodes.iter_mut().filter(|node| node.awaits_download());
         waiting.take(MOST_DOWNLOADS - downloads).for_each(|node| node.begin_download(cx));
         let deadline = self.nodes.iter_mut().map(|node| node.poll(cx)).min();
         for (position, node) in self.nodes.iter().enumerate() {
             self.health[position].report(node.is_running(), cx.control);
-            self.requests.set_reachable(position, node.is_polled(), cx.control);
+            self.requests.set_partner(
+                position,
+                node.is_polled().then_some(node.partner),
+                cx.control,
+            );
         }
-        self.requests.poll(cx);
+        self.requests.poll(&self.nodes, cx);
         deadline.unwrap_or(Instant::NEVER)
     }
 
     fn on_request(&mut self, ticket: Ticket, request: Request, cx: &mut ControlContext<'_>) {
-        self.requests.on_request(ticket, request, cx);
+        let position = request.address.peer;
+        let outcome = match (self.nodes.get(position), commanded(&request)) {
+            (None, _) => Err(Cause::Unreachable),
+            (Some(_), Some(command)) => command.and_then(|it| self.command(position, it, cx)),
+            (Some(node), None) => match self.requests.on_request(ticket, request, node) {
+                Ok(()) => return,
+                refusal => refusal,
+            },
+        };
+        cx.answer(ticket, outcome.map(|()| Vec::new()).map_err(Into::into));
     }
 
     fn on_cancel(&mut self, ticket: Ticket, cx: &mut ControlContext<'_>) {
         self.requests.on_cancel(ticket, cx);
     }
 
-    fn on_answer(&mut self, ticket: Ticket, outcome: Outcome, _: &mut ControlContext<'_>) {
-        self.requests.on_answer(ticket, outcome);
+    fn on_answer(&mut self, ticket: Ticket, outcome: Outcome, cx: &mut ControlContext<'_>) {
+        self.requests.on_answer(ticket, outcome, cx);
     }
 
     fn on_diagnosis(&mut self, notice: Notice<'_>, _: &mut ControlContext<'_>) {
-        self.requests.foreign_faults.note(notice);
+        self.requests.offered.faults.note(notice);
     }
 
     fn status(&self) -> RoleStatus {
@@ -214,7 +237,7 @@ impl ControlRole for Manager {
     fn shut_down(&mut self, control: &mut ControlContext<'_>) {
         self.shared.context(control).order(Order::ShutDown);
         self.shared.state = NmtState::OFF;
-        (0..self.nodes.len()).for_each(|node| self.requests.set_reachable(node, false, control));
+        (0..self.nodes.len()).for_each(|node| self.requests.set_partner(node, None, control));
         self.nodes.iter_mut().for_each(|node| node.begin_at(Instant::NEVER));
     }
 }

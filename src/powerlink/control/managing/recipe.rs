@@ -4,10 +4,16 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 
 use crate::dictionary::{AbortCode, ObjectAddress, Unsigned};
 use crate::powerlink::cyclic::threshold_tolerating;
-use crate::powerlink::network::{Network, Node, Payload};
+use crate::powerlink::network::{Access, Network, Node, Payload, Subscription};
 use crate::powerlink::objects::{self, Channel, MappingEntry};
+use crate::powerlink::wire::{ASYNC_MTU, MANAGING_NODE};
 use crate::settings::show_duration;
 use crate::time::nanos;
+
+/// In a node's list of the others: it exists, is a controlled node, and the entry is valid.
+const ASSIGNED: u32 = 0x8000_0003;
+/// The same for a managing node that sends a PRes.
+const MANAGING_WITH_PRES: u32 = 0x8000_1001;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Request {
@@ -24,12 +30,15 @@ pub enum Purpose {
     Stamp,
     /// An actual value of an XDC file.
     Parameter,
+    /// A write of an openCONFIGURATOR project.
+    Project,
     Version(Channel),
     /// Where nothing is to be mapped, the node need not have the mapping at all.
     Disable {
         channel: Channel,
         is_needed: bool,
     },
+    Partner(Channel),
     Map(Channel, MappingEntry),
     Enable(Channel),
     CheckCount(Channel, usize),
@@ -52,26 +61,21 @@ impl Recipe {
         let mut recipe = Self { steps: Vec::new(), stamp: [0; 2] };
         recipe.write(objects::CYCLE_MICROS, network.cycle.as_micros() as u32, Purpose::Cycle);
         let threshold = threshold_tolerating(node.tolerated_losses);
+        let preq_threshold = if node.access == Access::AsyncOnly { 0 } else { threshold };
         for (address, value, what) in [
             (objects::SOC_TOLERANCE_NANOS, nanos(network.soc_tolerance()) as u32, "SoC tolerance"),
             (objects::SOC_LOSS_THRESHOLD, threshold, "SoC loss threshold"),
-            (objects::PREQ_LOSS_THRESHOLD, threshold, "PReq loss threshold"),
+            (objects::PREQ_LOSS_THRESHOLD, preq_threshold, "PReq loss threshold"),
         ] {
             recipe.write(address, value, Purpose::Tuning(what));
         }
+        recipe.write_surroundings(network, node);
         recipe.steps.extend(node.parameters.iter().map(|write| Step {
             request: Request::Write(write.address, write.data.clone()),
-            purpose: Purpose::Parameter,
+            purpose: if node.is_of_project { Purpose::Project } else { Purpose::Parameter },
         }));
-        for (channel, payload) in node.payloads() {
-            if node.fixed_mapping {
-                recipe.check_mapping(channel, payload);
-            } else {
-                recipe.write_mapping(channel, payload);
-            }
-            if !payload.objects.is_empty() {
-                recipe.read(channel.version, Purpose::Version(channel));
-            }
+        if node.access != Access::AsyncOnly {
+            recipe.set_mappings(network, node);
         }
 
         // Never zero, which is what an unconfigured node shows.
@@ -84,18 +88,73 @@ impl Recipe {
         recipe
     }
 
-    fn write_mapping(&mut self, channel: Channel, payload: &Payload) {
-        let is_needed = !payload.objects.is_empty();
-        self.write(channel.count, 0_u8, Purpose::Disable { channel, is_needed });
-        self.write(channel.payload_limit, payload.limit(), Purpose::Tuning("payload limit"));
-        if is_needed {
-            self.write(channel.partner, 0_u8, Purpose::Tuning("node ID of a mapping"));
-            for (position, object) in payload.objects.iter().enumerate() {
-                let entry = object.mapping_entry();
-                self.write(channel.entry(position), u64::from(entry), Purpose::Map(channel, entry));
-            }
-            self.write(channel.count, payload.objects.len() as u8, Purpose::Enable(channel));
+    /// What the node must know of the cycle and of the others.
+    fn write_surroundings(&mut self, network: &Network, node: &Node) {
+        if network.async_mtu != ASYNC_MTU {
+            self.write(objects::ASYNC_MTU, network.async_mtu, Purpose::Tuning("`async_mtu`"));
         }
+        if network.multiplexed_cycles != 0 {
+            let purpose = Purpose::Tuning("`multiplexed_cycles`");
+            self.write(objects::MULTIPLEXED_CYCLES, network.multiplexed_cycles, purpose);
+        }
+        if let Access::Multiplexed { slot } = node.access {
+            let address = ObjectAddress::new(objects::MULTIPLEXED_SLOTS, node.id);
+            self.write(address, slot, Purpose::Tuning("`slot`"));
+        }
+        for Subscription { partner, .. } in node.receptions() {
+            let Some((_, limit)) = network.pres_of(partner) else { continue };
+            let at = |index| ObjectAddress::new(index, partner);
+            let flags = if partner == MANAGING_NODE { MANAGING_WITH_PRES } else { ASSIGNED };
+            self.write(at(objects::ASSIGNMENTS), flags, Purpose::Tuning("another node's flags"));
+            self.write(at(objects::PRES_LIMITS), limit, Purpose::Tuning("another node's limit"));
+        }
+    }
+
+    fn set_mappings(&mut self, network: &Network, node: &Node) {
+        let mut receptions = node.receptions().into_iter();
+        let sent = Subscription { partner: 0, entries: node.inputs.entries() };
+        let own = [sent].into_iter().chain(receptions.next());
+        for ((channel, payload), mapping) in node.payloads().into_iter().zip(own) {
+            if node.fixed_mapping {
+                self.check_mapping(channel, payload);
+            } else if !node.is_of_project {
+                // A chained node takes the managing node's PRes for its PReq.
+                let limit = network.pres_of(mapping.partner).map_or(payload.limit(), |it| it.1);
+                self.write_mapping(channel, &mapping, Some(limit));
+            }
+            if !payload.objects.is_empty() && mapping.partner == 0 {
+                self.read(channel.version, Purpose::Version(channel));
+            }
+        }
+        if !node.is_of_project && !node.fixed_mapping {
+            for (mapping, number) in receptions.zip(1..=u8::MAX) {
+                self.write_mapping(Channel::receiving(number), &mapping, None);
+            }
+        }
+    }
+
+    fn write_mapping(&mut self, channel: Channel, mapping: &Subscription, limit: Option<u16>) {
+        let Subscription { partner, ref entries } = *mapping;
+        let is_needed = !entries.is_empty();
+        self.write(channel.count, 0_u8, Purpose::Disable { channel, is_needed });
+        if let Some(limit) = limit {
+            self.write(channel.payload_limit, limit, Purpose::Tuning("payload limit"));
+        }
+        if !is_needed {
+            return;
+        }
+        let purpose = match partner {
+            0 => Purpose::Tuning("node ID of a mapping"),
+            _ => Purpose::Partner(channel),
+        };
+        self.write(channel.partner, partner, purpose);
+        if partner == MANAGING_NODE {
+            self.write(channel.version, 0_u8, Purpose::Tuning("version of a mapping"));
+        }
+        for (position, &entry) in entries.iter().enumerate() {
+            self.write(channel.entry(position), u64::from(entry), Purpose::Map(channel, entry));
+        }
+        self.write(channel.count, entries.len() as u8, Purpose::Enable(channel));
     }
 
     fn check_mapping(&mut self, channel: Channel, payload: &Payload) {
@@ -158,6 +217,26 @@ impl Step {
             Purpose::Parameter => (
                 "a start-up parameter".to_owned(),
                 "correct or remove its actual value in the `description`".to_owned(),
+            ),
+            Purpose::Project => (
+                match &self.request {
+                    Request::Write(address, octets)
+                        if matches!(address.index >> 8, 0x16 | 0x1A) && octets.len() == 8 =>
+                    {
+                        let entry = MappingEntry::from(value);
+                        format!("to map {} with {} bits", entry.object, entry.bits)
+                    }
+                    _ => format!("the value 0x{value:X} of the project"),
+                },
+                "check that the `project` was built with this device's XDD".to_owned(),
+            ),
+            Purpose::Partner(Channel { key, .. }) => (
+                format!("to take its {key} from the PRes of node {value}"),
+                "check that the device can receive another node's PRes".to_owned(),
+            ),
+            Purpose::Disable { channel, .. } if channel.key == Channel::receiving(1).key => (
+                "another receive channel".to_owned(),
+                "take its `cross_traffic` from fewer nodes, or route those values".to_owned(),
             ),
             Purpose::Disable { channel, .. } => (
                 format!("to change the mapping of its {}", channel.key),

@@ -1,120 +1,110 @@
 //! SDO with the nodes that run: requests to them from other networks, and theirs to the gateway.
 
-use super::Context;
-use crate::dictionary::{AbortCode, ObjectAddress};
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use super::{Boot, Context};
 use crate::net::DropReason;
-use crate::powerlink::control::foreign_faults::ForeignFaults;
-use crate::powerlink::control::sdo::Dialogue;
-use crate::powerlink::network::Network;
+use crate::powerlink::control::offered::Offered;
+use crate::powerlink::control::sdo::{Connections, Partner, Wish};
+use crate::powerlink::cyclic::managing::{Order, Question};
+use crate::powerlink::network::{Access, Network};
+use crate::powerlink::wire::IdentResponse;
 use crate::powerlink::wire::sdo::Sdo;
 use crate::role::ControlContext;
-use crate::service::{
-    Address, Cause, Failure, MAX_TOTAL, MAX_TRANSFER, Offers, Outcome, Request, Ticket,
-};
+use crate::service::{Address, Cause, Outcome, Request, Ticket};
 
 /// So few wait for the asynchronous slot that a node's boot-up never queues behind a transfer.
 const MOST_QUEUED_FRAMES: usize = 2;
-
-struct Partner {
-    id: u8,
-    is_reachable: bool,
-    dialogue: Dialogue,
-}
+/// A node that sends no PRes takes a status request to say that it has a frame.
+const CYCLES_PER_ASYNC_TURN: u32 = 3;
 
 pub struct Requests {
-    offers: Offers,
-    pub foreign_faults: ForeignFaults,
-    partners: Vec<Partner>,
-    /// The nodes take turns to send.
-    turn: usize,
+    pub offered: Offered,
+    /// The addresses that stand for all the sub-indices of an object.
+    pub whole_objects: BTreeSet<Address>,
+    connections: Connections,
+    /// By node, while it can be reached.
+    partners: Vec<Option<Partner>>,
+    /// By node: how long it takes until it is heard again.
+    turns: Vec<Duration>,
+    cycle: Duration,
 }
 
 impl Requests {
-    pub fn new(network: &Network, offers: Offers) -> Self {
-        let partners = network.nodes.iter().map(|node| Partner {
-            id: node.id,
-            is_reachable: false,
-            dialogue: Dialogue::new(network.cycle),
+    pub fn new(network: &Network) -> Self {
+        let turns = network.nodes.iter().map(|node| match node.access {
+            Access::AsyncOnly => network.cycle * CYCLES_PER_ASYNC_TURN,
+            _ => network.cycle * network.cycles_between_polls(node),
         });
-        let foreign_faults = ForeignFaults::default();
-        Self { offers, foreign_faults, partners: partners.collect(), turn: 0 }
-    }
-
-    pub fn set_reachable(&mut self, node: usize, is_reachable: bool, cx: &mut ControlContext<'_>) {
-        let partner = &mut self.partners[node];
-        if std::mem::replace(&mut partner.is_reachable, is_reachable) && !is_reachable {
-            partner.dialogue.reset(cx);
+        Self {
+            offered: Offered::default(),
+            whole_objects: BTreeSet::new(),
+            connections: Connections::new(network.nodes.len()),
+            partners: vec![None; network.nodes.len()],
+            turns: turns.collect(),
+            cycle: network.cycle,
         }
     }
 
-    pub fn is_reachable(&self, node: usize) -> bool {
-        self.partners[node].is_reachable
-    }
-
-    pub fn on_request(&mut self, ticket: Ticket, request: Request, cx: &mut ControlContext<'_>) {
-        match self.partners.get_mut(request.address.peer).filter(|it| it.is_reachable) {
-            Some(partner) => partner.dialogue.request(ticket, request),
-            None => cx.answer(ticket, Err(Cause::Unreachable.into())),
+    pub fn set_partner(&mut self, node: usize, new: Option<Partner>, cx: &mut ControlContext<'_>) {
+        let old = std::mem::replace(&mut self.partners[node], new);
+        if old != new {
+            self.connections.end(|partner| Some(partner) == old, cx);
         }
     }
 
-    pub fn on_cancel(&mut self, ticket: Ticket, cx: &mut ControlContext<'_>) {
-        self.partners.iter_mut().for_each(|partner| partner.dialogue.cancel(ticket, cx));
-    }
-
-    pub fn on_answer(&mut self, ticket: Ticket, outcome: Outcome) {
-        let Some(node) = self.partners.iter().position(|it| it.dialogue.has_relayed(ticket)) else {
-            return;
-        };
-        let room = self.room_for(node);
-        let outcome = outcome.and_then(|octets| {
-            if octets.len() <= room { Ok(octets) } else { Err(Cause::Busy.into()) }
-        });
-        self.partners[node].dialogue.respond(outcome.map_err(AbortCode::from));
-    }
-
-    /// The octets that may be held for a node beside those held for the others.
-    fn room_for(&self, node: usize) -> usize {
-        let others = self.partners.iter().enumerate().filter(|(other, _)| *other != node);
-        let held = others.map(|(_, partner)| partner.dialogue.served_octets()).sum();
-        MAX_TOTAL.saturating_sub(held).clamp(size_of::<u64>(), MAX_TRANSFER)
-    }
-
-    pub fn on_sdo(
+    pub fn on_request(
         &mut self,
-        node: usize,
-        sdo: &Sdo<'_>,
-        cx: &mut ControlContext<'_>,
-    ) -> Result<(), DropReason> {
-        let room = self.room_for(node);
-        let limit = |object: ObjectAddress| match self.offers.get(object.index, object.sub_index) {
-            Some(offer) if !offer.writable => Err(AbortCode::READ_ONLY),
-            // The whole of a write that is too long for its type is refused for its length.
-            Some(_) => Ok(room),
-            None => Err(Failure::from(Cause::NoObject).into()),
-        };
-        let dialogue = &mut self.partners[node].dialogue;
-        if let Some((object, operation)) = dialogue.on_frame(sdo, &limit, cx)? {
-            match self.foreign_faults.serve(object, &operation) {
-                Some(answer) => dialogue.respond(answer),
-                None => {
-                    dialogue.relay(Request { address: Address::of(node, object), operation }, cx)
-                }
-            }
+        ticket: Ticket,
+        Request { address, operation }: Request,
+        node: &Boot,
+    ) -> Result<(), Cause> {
+        let partner = self.partners[address.peer].ok_or(Cause::Unreachable)?;
+        let is_whole = self.whole_objects.contains(&address);
+        if is_whole && !node.has(IdentResponse::SDO_ALL) {
+            return Err(Cause::Unsupported);
         }
+        let may_join = node.has(IdentResponse::SDO_MULTIPLE);
+        let wish = Wish { ticket, object: address.object(), operation, is_whole, may_join };
+        self.connections.request(partner, self.turns[address.peer], wish);
         Ok(())
     }
 
-    pub fn poll(&mut self, cx: &mut Context<'_, '_>) {
-        self.partners.iter_mut().for_each(|partner| partner.dialogue.keep_time(cx.control));
-        for _ in 0..self.partners.len() {
-            if cx.link.frames.len() >= MOST_QUEUED_FRAMES {
-                return;
-            }
-            self.turn = (self.turn + 1) % self.partners.len();
-            let partner = &mut self.partners[self.turn];
-            if let Some(sdo) = partner.dialogue.next_frame(cx.now()) {
-                cx.send_sdo(partner.id, &sdo);
+    pub fn on_cancel(&mut self, ticket: Ticket, cx: &mut ControlContext<'_>) {
+        self.connections.cancel(ticket, cx);
+    }
+
+    pub fn on_answer(&mut self, ticket: Ticket, outcome: Outcome, cx: &mut ControlContext<'_>) {
+        self.connections.on_answer(ticket, outcome, &mut self.offered, cx);
+    }
+
+    /// `node` is `None` for a tool.
+    pub fn on_sdo(
+        &mut self,
+        (partner, node): (Partner, Option<usize>),
+        sdo: &Sdo<'_>,
+        cx: &mut ControlContext<'_>,
+    ) -> Result<(), DropReason> {
+        let turn = node.map_or(self.cycle, |node| self.turns[node]);
+        self.connections.on_frame((partner, turn), sdo, &mut self.offered, cx)
+    }
+
+    /// Keeps asking a node that sends no PRes for its status, while it owes us a frame.
+    pub fn prompt(&self, position: usize, node: &Boot, cx: &mut Context<'_, '_>) {
+        if node.sends_no_pres() && self.connections.waits_for(node.partner) {
+            cx.order(Order::Ask(position, Question::Status));
+        }
+    }
+
+    pub fn poll(&mut self, nodes: &[Boot], cx: &mut Context<'_, '_>) {
+        self.connections.keep_time(true, cx.control);
+        while cx.link.frames.len() < MOST_QUEUED_FRAMES
+            && let Some((partner, sdo)) = self.connections.next_frame(cx.now())
+        {
+            cx.send_sdo(partner, &sdo);
+            if let Some(position) = self.partners.iter().position(|it| *it == Some(partner)) {
+                self.prompt(position, &nodes[position], cx);
             }
         }
     }

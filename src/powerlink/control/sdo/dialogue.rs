@@ -1,139 +1,154 @@
-//! A session with its timers, and with the requests of other networks that wait for it.
+//! A session with its timers, the requests that wait for it, and the peer's request in hand.
 
-use std::collections::VecDeque;
 use std::time::Duration;
 
-use super::session::{Event, Session, WriteLimit};
-use crate::dictionary::{AbortCode, ObjectAddress};
+use super::calls::{Calls, Wish};
+use super::job::{Job, Objects, Served};
+use super::session::{Event, Session};
+use crate::dictionary::AbortCode;
 use crate::net::DropReason;
 use crate::powerlink::wire::sdo::Sdo;
 use crate::role::ControlContext;
-use crate::service::{Cause, Failure, Operation, Outcome, Request, Ticket};
+use crate::service::{Cause, Ticket};
 use crate::time::Instant;
 
-/// A frame and its answer take three cycles while the asynchronous slot is free.
-const CYCLES_BEFORE_RETRY: u32 = 6;
+/// A frame and its answer take three turns while the asynchronous slot is free.
+const TURNS_BEFORE_RETRY: u32 = 6;
 const SHORTEST_RETRY: Duration = Duration::from_millis(10);
 /// The wait doubles this often, in case the slot is busy and nothing was lost.
 const MOST_DOUBLINGS: u32 = 5;
 const MOST_UNANSWERED: u32 = 16;
 
+#[derive(Default)]
 pub struct Dialogue {
     session: Session,
-    waiting: VecDeque<(Ticket, Request)>,
-    /// Ours, which the session works on.
-    calling: Option<Ticket>,
-    /// The peer's, which another network works on.
+    calls: Calls,
+    job: Option<Job>,
+    /// The job's object in hand, which another network works on.
     relayed: Option<Ticket>,
-    retry_interval: Duration,
+    /// How long it takes until a node is heard again.
+    pub turn: Duration,
     retry_at: Instant,
     /// Since a transfer last moved on.
     retries: u32,
     /// Since the peer was last heard.
     unanswered: u32,
+    pub last_heard: Instant,
 }
 
 impl Dialogue {
-    pub fn new(cycle: Duration) -> Self {
-        Self {
-            session: Session::default(),
-            waiting: VecDeque::new(),
-            calling: None,
-            relayed: None,
-            retry_interval: SHORTEST_RETRY.max(cycle * CYCLES_BEFORE_RETRY),
-            retry_at: Instant::NEVER,
-            retries: 0,
-            unanswered: 0,
-        }
+    /// Whether the next move is the peer's.
+    pub fn is_waiting(&self) -> bool {
+        self.session.is_waiting()
     }
 
-    pub fn is_calling(&self) -> bool {
-        self.calling.is_some()
+    pub fn is_closed(&self) -> bool {
+        self.session.is_closed()
+    }
+
+    pub fn has_calls(&self) -> bool {
+        !self.calls.is_empty()
     }
 
     pub fn served_octets(&self) -> usize {
         self.session.served_octets()
     }
 
-    pub fn request(&mut self, ticket: Ticket, request: Request) {
-        self.waiting.push_back((ticket, request));
+    pub fn request(&mut self, wish: Wish) {
+        self.calls.push(wish);
     }
 
     pub fn cancel(&mut self, ticket: Ticket, cx: &mut ControlContext<'_>) {
-        self.waiting.retain(|(waiting, _)| *waiting != ticket);
-        if self.calling.take_if(|calling| *calling == ticket).is_some() {
-            let events = self.session.cancel();
-            self.take_events(events, cx);
+        if self.calls.cancel(ticket) {
+            self.session.cancel().into_iter().for_each(|event| self.take_event(event, cx));
         }
     }
 
     /// The peer is gone, and knows nothing of the connection when it returns.
-    pub fn reset(&mut self, cx: &mut ControlContext<'_>) {
-        let waiting = self.waiting.drain(..).map(|(ticket, _)| ticket);
-        for ticket in self.calling.take().into_iter().chain(waiting) {
-            cx.answer(ticket, Err(Cause::Unreachable.into()));
-        }
-        self.relayed.take().into_iter().for_each(|ticket| cx.abandon(ticket));
-        (self.session, self.retries, self.unanswered) = Default::default();
+    pub fn end(mut self, cx: &mut ControlContext<'_>) {
+        self.calls.fail_all(Cause::Unreachable, cx);
+        self.relayed.into_iter().for_each(|ticket| cx.abandon(ticket));
     }
 
-    /// Gives the peer's request, if that is whole now, to be responded to or relayed.
+    /// `room` is the most octets that may be gathered of a write.
     pub fn on_frame(
         &mut self,
         sdo: &Sdo<'_>,
-        limit: WriteLimit<'_>,
+        room: usize,
+        objects: &mut dyn Objects,
         cx: &mut ControlContext<'_>,
-    ) -> Result<Option<(ObjectAddress, Operation)>, DropReason> {
-        let events = self.session.on_frame(sdo, limit)?;
-        self.unanswered = 0;
-        Ok(self.take_events(events, cx))
-    }
-
-    fn take_events(
-        &mut self,
-        events: Vec<Event>,
-        cx: &mut ControlContext<'_>,
-    ) -> Option<(ObjectAddress, Operation)> {
-        let mut asked = None;
+    ) -> Result<(), DropReason> {
+        let events = self.session.on_frame(sdo, &|it| objects.may_write(it).map(|()| room))?;
+        (self.unanswered, self.last_heard) = (0, cx.now);
         for event in events {
-            match event {
-                Event::Advanced => {
-                    (self.retries, self.retry_at) = (0, cx.now + self.retry_interval);
-                    if let Some(ticket) = self.calling {
-                        cx.progress(ticket, self.session.answer_size());
-                    }
+            let job = match event {
+                Event::Asked(object, operation) => Ok(Job::single(object, operation)),
+                Event::AskedSeveral { id, octets, was_segmented } => {
+                    Job::several(id, &octets, was_segmented, objects)
                 }
-                Event::Answered(answer) => self.finish(answer.map_err(Failure::from), cx),
-                Event::Broken => self.finish(Err(Cause::Unreachable.into()), cx),
-                Event::Asked(address, operation) => asked = Some((address, operation)),
-                Event::Withdrawn => self.relayed.take().into_iter().for_each(|it| cx.abandon(it)),
+                other => {
+                    self.take_event(other, cx);
+                    continue;
+                }
+            };
+            self.job = job.map_err(|code| self.session.respond(Err(code))).ok();
+            self.resume(objects, cx);
+        }
+        Ok(())
+    }
+
+    fn take_event(&mut self, event: Event, cx: &mut ControlContext<'_>) {
+        match event {
+            Event::Advanced => {
+                self.retries = 0;
+                self.retry_at = cx.now + self.retry_interval();
+                self.calls.progress(self.session.answer_size(), cx);
             }
+            Event::Answered(answer) => {
+                self.calls.finish(answer, self.session.was_answer_segmented, cx);
+            }
+            Event::Broken => self.calls.fail_current(Cause::Unreachable, cx),
+            Event::Withdrawn => {
+                self.job = None;
+                self.relayed.take().into_iter().for_each(|ticket| cx.abandon(ticket));
+            }
+            Event::Asked(..) | Event::AskedSeveral { .. } => {}
         }
-        asked
     }
 
-    fn finish(&mut self, outcome: Outcome, cx: &mut ControlContext<'_>) {
-        if let Some(ticket) = self.calling.take() {
-            cx.answer(ticket, outcome);
+    /// Goes on with the peer's request, unless that waits for another network.
+    pub fn resume(&mut self, objects: &mut dyn Objects, cx: &mut ControlContext<'_>) {
+        let Some(job) = self.job.as_mut().filter(|_| self.relayed.is_none()) else { return };
+        match job.work(objects, cx) {
+            Served::Now(response) => {
+                self.job = None;
+                self.session.respond(response);
+            }
+            Served::Relayed(ticket) => self.relayed = Some(ticket),
+            Served::NotYet => {}
         }
-    }
-
-    pub fn relay(&mut self, request: Request, cx: &mut ControlContext<'_>) {
-        self.relayed = Some(cx.ask(request));
     }
 
     pub fn has_relayed(&self, ticket: Ticket) -> bool {
         self.relayed == Some(ticket)
     }
 
-    pub fn respond(&mut self, answer: Result<Vec<u8>, AbortCode>) {
+    pub fn take_answer(&mut self, answer: Result<Vec<u8>, AbortCode>) {
         self.relayed = None;
-        self.session.respond(answer);
+        if let Some(job) = &mut self.job {
+            job.take_answer(answer);
+        }
     }
 
-    /// Repeats what went unanswered, and gives the connection up in the end.
-    pub fn keep_time(&mut self, cx: &mut ControlContext<'_>) {
-        if !self.session.is_waiting() || cx.now < self.retry_at {
+    fn retry_interval(&self) -> Duration {
+        SHORTEST_RETRY.max(self.turn * TURNS_BEFORE_RETRY) * (1 << self.retries.min(MOST_DOUBLINGS))
+    }
+
+    /// Repeats what went unanswered, and gives the connection up in the end. A whole response is
+    /// repeated only if `insists`, as a client that misses it asks again.
+    pub fn keep_time(&mut self, insists: bool, cx: &mut ControlContext<'_>) {
+        let is_owed = self.session.is_waiting() && (insists || self.session.is_in_mid_transfer());
+        if !is_owed || cx.now < self.retry_at {
             return;
         }
         self.retry_at = Instant::NEVER;
@@ -142,21 +157,17 @@ impl Dialogue {
             return self.session.retry();
         }
         (self.retries, self.unanswered) = (0, 0);
-        self.finish(Err(Cause::Timeout.into()), cx);
-        let events = self.session.close();
-        self.take_events(events, cx);
+        self.calls.fail_current(Cause::Timeout, cx);
+        self.session.close().into_iter().for_each(|event| self.take_event(event, cx));
     }
 
     /// The SDO part of the frame that is due.
     pub fn next_frame(&mut self, now: Instant) -> Option<Vec<u8>> {
-        if self.calling.is_none()
-            && let Some((ticket, request)) = self.waiting.pop_front()
-        {
-            (self.calling, self.retries) = (Some(ticket), 0);
-            self.session.call(request.address.object(), &request.operation);
+        if self.calls.begin_next(&mut self.session) {
+            self.retries = 0;
         }
         let frame = self.session.next_frame()?;
-        self.retry_at = now + self.retry_interval * (1 << self.retries.min(MOST_DOUBLINGS));
+        self.retry_at = now + self.retry_interval();
         Some(frame)
     }
 }

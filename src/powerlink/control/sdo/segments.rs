@@ -5,7 +5,7 @@ use crate::dictionary::AbortCode;
 use crate::powerlink::wire::sdo::Command;
 
 /// What every node takes, whatever its asynchronous MTU.
-const MAX_SEGMENT: usize = 256;
+pub const MAX_SEGMENT: usize = 256;
 /// The size in a first segment counts its own octets too.
 const SIZE_LEN: usize = 4;
 
@@ -58,6 +58,10 @@ impl Incoming {
     /// What it has announced or brought so far.
     pub fn size(&self) -> usize {
         self.octets.len().max(self.announced.unwrap_or(0))
+    }
+
+    pub fn is_segmented(&self) -> bool {
+        self.announced.is_some()
     }
 
     /// Returns whether that was the last segment.

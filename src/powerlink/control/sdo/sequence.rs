@@ -77,6 +77,9 @@ impl Sequence {
     }
 
     pub fn send(&mut self, segment: Segment) {
+        // Other stacks acknowledge a segment in mid-transfer only when they are asked to.
+        self.wants_acknowledgement |=
+            matches!(segment.flags & Command::SEGMENTED, Command::FIRST | Command::MIDDLE);
         (self.sent, self.unacknowledged, self.owes_frame) = (self.sent.next(), Some(segment), true);
     }
 

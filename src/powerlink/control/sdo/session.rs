@@ -17,9 +17,14 @@ pub enum Event {
     Broken,
     /// The peer waits for [`Session::respond`].
     Asked(ObjectAddress, Operation),
+    /// The same for a command that names more than one object.
+    AskedSeveral { id: u8, octets: Vec<u8>, was_segmented: bool },
     /// It waits no longer.
     Withdrawn,
 }
+
+/// A list of objects is held whole while it is worked through.
+pub const LONGEST_LIST: usize = 64 << 10;
 
 /// The most octets that may be written to an object, so that no more are ever gathered.
 pub type WriteLimit<'a> = &'a dyn Fn(ObjectAddress) -> Result<usize, AbortCode>;
@@ -45,6 +50,8 @@ pub struct Session {
     sequence: Sequence,
     transaction: u8,
     call: Option<Call>,
+    /// Whether the last answer came in segments.
+    pub was_answer_segmented: bool,
     /// Of an earlier call. It leaves before the next.
     abort: Option<Outgoing>,
     service: Option<Service>,
@@ -58,8 +65,11 @@ impl Session {
             Operation::Read => Command::READ_BY_INDEX,
             Operation::Write(_) => Command::WRITE_BY_INDEX,
         };
+        self.call_with(id, Command::segment_for(address, operation.octets()));
+    }
+
+    pub fn call_with(&mut self, id: u8, octets: Vec<u8>) {
         self.transaction = self.transaction.wrapping_add(1);
-        let octets = Command::segment_for(address, operation.octets());
         let request = Some(Outgoing::new(self.transaction, 0, id, octets));
         self.call = Some(Call { id, request, has_begun: false, response: Incoming::default() });
     }
@@ -100,15 +110,23 @@ impl Session {
         });
     }
 
+    pub fn is_closed(&self) -> bool {
+        self.sequence.is_closed()
+    }
+
     pub fn retry(&mut self) {
         self.sequence.retry();
     }
 
     /// Whether the next move is the peer's.
     pub fn is_waiting(&self) -> bool {
+        !self.sequence.is_closed() && (self.is_in_mid_transfer() || !self.sequence.can_send())
+    }
+
+    /// Whether more is owed than the acknowledgement of a response, for which a client may wait.
+    pub fn is_in_mid_transfer(&self) -> bool {
         let is_receiving = self.service.as_ref().is_some_and(|service| service.request.is_some());
-        !self.sequence.is_closed()
-            && (self.call.is_some() || is_receiving || !self.sequence.can_send())
+        self.call.is_some() || is_receiving || self.response.is_some()
     }
 
     /// The size that the answer to our call has announced or reached.
@@ -174,7 +192,10 @@ impl Session {
             Ok(_) if call.request.is_some() => AbortCode::UNKNOWN_COMMAND,
             Ok(_) if call.response.size() > MAX_TRANSFER => Failure::from(Cause::TooLarge).into(),
             Ok(false) => return None,
-            Ok(true) => return self.call.take().map(|call| Ok(call.response.octets)),
+            Ok(true) => {
+                self.was_answer_segmented = call.response.is_segmented();
+                return self.call.take().map(|call| Ok(call.response.octets));
+            }
         };
         self.abort_call(code);
         Some(Err(code))
@@ -212,6 +233,18 @@ fn gather(
 ) -> Result<Option<Event>, AbortCode> {
     let Some(incoming) = request else { return Ok(None) };
     let is_whole = incoming.join(command)?;
+    if let Command::WRITE_ALL
+    | Command::READ_ALL
+    | Command::WRITE_MULTIPLE
+    | Command::READ_MULTIPLE = id
+    {
+        if incoming.size() > LONGEST_LIST {
+            return Err(AbortCode::NO_MEMORY);
+        }
+        let was_segmented = incoming.is_segmented();
+        let whole = request.take_if(|_| is_whole);
+        return Ok(whole.map(|it| Event::AskedSeveral { id, octets: it.octets, was_segmented }));
+    }
     let (address, data) = Command::object_in(&incoming.octets).ok_or(AbortCode::UNKNOWN_COMMAND)?;
     let size = incoming.size() - (incoming.octets.len() - data.len());
     let operation = match id {

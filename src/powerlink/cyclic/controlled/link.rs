@@ -1,23 +1,53 @@
 //! What the controlled nodes' two halves tell each other. Nodes go by their position.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicU8;
+use std::sync::atomic::{AtomicU8, AtomicU32, Ordering};
 use std::time::Duration;
 
 use super::Mapping;
+use crate::net::MacAddress;
 use crate::port::Frame;
-use crate::powerlink::wire::{IdentResponse, NmtCommand};
+use crate::powerlink::wire::{ErrorCode, IdentResponse, NmtCommand, NmtState};
 use crate::ring::{Receiver, Sender};
+use crate::signal::{Direction, Field};
+
+/// How many payloads the gateway can take in a cycle: its own, and other nodes' PRes.
+pub const RECEIVE_CHANNELS: usize = 8;
 
 pub enum Order {
     /// Ends a node's initialisation.
     Start(usize, Setup, Box<Mappings>),
     Remap(usize, Box<Mappings>),
     /// Queues a frame until the node is invited to send.
-    Send(usize, Frame),
+    Send(usize, Priority, Frame),
     PowerOff(usize),
+    /// A reset that was asked for by SDO.
+    Reset(usize, NmtCommand),
     /// Replaces the errors that the node's application has.
     Errors(usize, ActiveErrors),
+    /// Signals an event to the managing node.
+    Report(usize, ErrorCode),
+    /// Comes back as an event, filled in.
+    Sample(usize, Box<Sample>),
+}
+
+/// The most urgent first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Priority {
+    NmtRequest,
+    Sdo,
+    /// Answers to ARP and ping.
+    Low,
+}
+
+/// The present value of an object of the process data.
+#[derive(Debug)]
+pub struct Sample {
+    pub direction: Direction,
+    pub field: Field,
+    /// Those that the field touches.
+    pub octets: Vec<u8>,
+    pub is_good: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -36,6 +66,40 @@ pub enum Event {
     Reset(usize, NmtCommand),
     /// Comes back to be freed.
     Retired(Box<Mappings>),
+    Sampled(usize, Box<Sample>),
+    /// It is told when it begins, or once a second, and not at all if the ring is half full.
+    Trouble(usize, Trouble),
+    /// Where a watched node is, by its ID.
+    Address(u8, MacAddress),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Trouble {
+    SecondManagingNode {
+        known: MacAddress,
+        other: MacAddress,
+    },
+    /// Another station has the node's ID.
+    Duplicate(MacAddress),
+    /// `partner` is 0 for the node's own PReq.
+    ShortPayload {
+        partner: u8,
+        expected: usize,
+        found: usize,
+    },
+    WrongVersion {
+        partner: u8,
+        expected: u8,
+        found: u8,
+    },
+}
+
+/// The frames whose loss a node counts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Loss {
+    Soc,
+    Soa,
+    Preq,
 }
 
 /// The parameters that take effect at a reset.
@@ -47,27 +111,45 @@ pub struct Setup {
     /// Zero stands for never.
     pub basic_ethernet_timeout: Duration,
     pub soc_tolerance: Duration,
-    pub soc_loss_threshold: u32,
-    pub preq_loss_threshold: u32,
+    /// By [`Loss`].
+    pub loss_thresholds: [u32; 3],
+    /// The cycles in a round of multiplexed slots; 1 if there are none.
+    pub round: u32,
+    pub is_multiplexed: bool,
 }
 
 impl Setup {
     /// Whether the node falls back when its SoC or its PReq stays away.
     pub fn is_supervised(&self) -> bool {
-        !self.cycle.is_zero() && self.soc_loss_threshold != 0 && self.preq_loss_threshold != 0
+        let counts = |loss: Loss| self.loss_thresholds[loss as usize] != 0;
+        !self.cycle.is_zero() && counts(Loss::Soc) && counts(Loss::Preq)
     }
 }
 
 #[derive(Debug, Default)]
 pub struct Mappings {
-    pub preq: Mapping,
+    /// By channel, each with the node whose PRes it takes, or 0 for the PReq.
+    pub receive: Vec<(u8, Mapping)>,
     pub pres: Mapping,
+}
+
+/// What the control half may read of a node at any time.
+#[derive(Default)]
+pub struct Shown {
+    pub state: AtomicU8,
+    /// By [`Loss`]: how many there were, and where the counter towards the threshold stands.
+    pub losses: [[AtomicU32; 2]; 3],
+}
+
+impl Shown {
+    pub fn state(&self) -> NmtState {
+        NmtState(self.state.load(Ordering::Relaxed))
+    }
 }
 
 /// The control half's end.
 pub struct Link {
     pub orders: Sender<Order>,
     pub events: Receiver<Event>,
-    /// Each node's NMT state.
-    pub states: Vec<Arc<AtomicU8>>,
+    pub shown: Vec<Arc<Shown>>,
 }

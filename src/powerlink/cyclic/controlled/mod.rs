@@ -1,24 +1,32 @@
 //! The controlled nodes of one port, which answer the managing node from the poll loop.
 
+mod chaining;
 mod link;
 mod mapping;
+mod neighbours;
 mod node;
 mod quality;
+mod receive;
 mod signalling;
+mod supervision;
+mod waiting;
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicU8;
 
-pub use link::{ActiveErrors, Event, Link, Mappings, Order, Setup};
+pub use link::{
+    ActiveErrors, Event, Link, Loss, Mappings, Order, Priority, RECEIVE_CHANNELS, Sample, Setup,
+    Shown, Trouble,
+};
 pub use mapping::Mapping;
+use neighbours::Neighbours;
 use node::HostedNode;
-pub use quality::{GATEWAY_STATUS, gateway_output_block};
+pub use quality::{GATEWAY_NEIGHBOURS, GATEWAY_STATUS, gateway_output_block};
 
-use super::Outcome;
-use crate::net::{DropReason, EthernetFrame, MacAddress};
+use super::events::Events;
+use crate::net::{EthernetFrame, MacAddress};
 use crate::powerlink::network::{Network, Positions};
-use crate::powerlink::wire::{BROADCAST, MANAGING_NODE, Message, NmtState, Packet, Source};
-use crate::ring::{Receiver, Sender, ring};
+use crate::powerlink::wire::{NmtCommand, NmtState, NodeList, Source};
+use crate::ring::{Receiver, ring};
 use crate::role::{CyclicContext, CyclicRole, Station, Verdict};
 use crate::time::Instant;
 
@@ -26,92 +34,44 @@ const RING_CAPACITY: usize = 1024;
 
 pub struct Responder {
     mac: MacAddress,
-    managing_mac: Option<MacAddress>,
+    /// With when it was last heard.
+    managing_node: Option<(MacAddress, Instant)>,
+    /// There is one at least.
     nodes: Vec<HostedNode>,
     positions: Positions,
+    /// Those whose PRes one of the nodes maps, or once did.
+    subscribed: NodeList,
+    neighbours: Neighbours,
+    next_conflict_report: Instant,
     /// No node's deadline comes sooner.
     deadline: Instant,
     orders: Receiver<Order>,
-    events: Sender<Event>,
+    events: Events<Event>,
 }
 
 impl Responder {
-    pub fn new(network: &Network, station: &Station) -> (Self, Link) {
+    /// `watched` are the IDs of the other nodes whose states and addresses are wanted.
+    pub fn new(network: &Network, watched: &[u8], station: &Station) -> (Self, Link) {
         let (order_sender, orders) = ring(RING_CAPACITY);
         let (events, event_receiver) = ring(RING_CAPACITY);
         let nodes = network.nodes.iter().enumerate().map(|(position, node)| {
             HostedNode::new(Source { mac: station.mac, node: node.id }, position, node)
         });
         let nodes: Vec<HostedNode> = nodes.collect();
-        let states: Vec<Arc<AtomicU8>> = nodes.iter().map(|it| it.shown_state.clone()).collect();
+        let shown = nodes.iter().map(|node| Arc::clone(&node.shown)).collect();
         let responder = Self {
             mac: station.mac,
-            managing_mac: None,
+            managing_node: None,
             nodes,
             positions: network.positions(),
+            subscribed: NodeList::default(),
+            neighbours: Neighbours::new(watched),
+            next_conflict_report: Instant::default(),
             deadline: Instant::NEVER,
             orders,
-            events,
+            events: Events::new(events),
         };
-        (responder, Link { orders: order_sender, events: event_receiver, states })
-    }
-
-    fn receive(&mut self, frame: &EthernetFrame<'_>, cx: &mut CyclicContext<'_>) -> Outcome {
-        let packet = Packet::of(frame)?;
-        if packet.source != MANAGING_NODE {
-            return Err(DropReason::NotForUs);
-        }
-        self.verify_sender(frame.header.source)?;
-        let addressee = self.positions.of(packet.destination).ok_or(DropReason::NotForUs);
-        match packet.message {
-            Message::Preq(_) if frame.header.destination != self.mac => {
-                return Err(DropReason::NotForUs);
-            }
-            Message::Preq(preq) => {
-                let node = &mut self.nodes[addressee?];
-                let outcome = node.on_preq(&preq, cx);
-                self.deadline = self.deadline.min(node.deadline());
-                return outcome;
-            }
-            Message::Soc(soc) => {
-                self.nodes.iter_mut().for_each(|node| node.on_soc(soc.net_time, cx));
-                self.find_deadline();
-            }
-            Message::Soa(soa) | Message::AsyncInvite(soa) => {
-                if let Some(node) = self.positions.of(soa.target) {
-                    self.nodes[node].on_invitation(soa, cx);
-                }
-                self.nodes.iter_mut().for_each(|node| node.on_soa(cx));
-            }
-            Message::Command(command) => {
-                let addressees = match packet.destination {
-                    BROADCAST => 0..self.nodes.len(),
-                    _ => addressee?..addressee? + 1,
-                };
-                for node in addressees {
-                    if let Some(command) = command.for_node(self.nodes[node].id(), frame.payload)
-                        && self.nodes[node].on_command(command, cx)
-                    {
-                        let _ = self.events.push(Event::Reset(node, command));
-                    }
-                }
-            }
-            Message::Sdo(_) if self.nodes[addressee?].takes_requests() => {
-                return Ok(Verdict::ToControlUrgently);
-            }
-            Message::Sdo(_) => return Err(DropReason::Unexpected),
-            _ => return Err(DropReason::Unsupported),
-        }
-        Ok(Verdict::Consumed)
-    }
-
-    /// Another station may take over only once no node runs in the present one's cycle.
-    fn verify_sender(&mut self, mac: MacAddress) -> Result<(), DropReason> {
-        if self.managing_mac != Some(mac) && self.nodes.iter().any(HostedNode::watches_cycle) {
-            return Err(DropReason::WrongSource);
-        }
-        self.managing_mac = Some(mac);
-        Ok(())
+        (responder, Link { orders: order_sender, events: event_receiver, shown })
     }
 
     fn find_deadline(&mut self) {
@@ -127,15 +87,28 @@ impl Responder {
                 self.deadline = self.deadline.min(self.nodes[node].deadline());
             }
             Order::Remap(node, mappings) => self.remap(node, mappings, cx),
-            Order::Send(node, frame) => self.nodes[node].queue(frame, cx),
+            Order::Send(node, priority, frame) => self.nodes[node].queue(priority, frame, cx),
             Order::Errors(node, errors) => self.nodes[node].set_errors(errors),
+            Order::Report(node, code) => self.nodes[node].report(code),
             Order::PowerOff(node) => self.nodes[node].enter(NmtState::OFF, cx),
+            Order::Reset(node, command) => self.command(node, command, cx),
+            Order::Sample(node, mut sample) => {
+                self.nodes[node].fill(&mut sample, cx);
+                self.events.tell(Event::Sampled(node, sample));
+            }
+        }
+    }
+
+    fn command(&mut self, node: usize, command: NmtCommand, cx: &mut CyclicContext<'_>) {
+        if self.nodes[node].on_command(command, cx) {
+            self.events.tell(Event::Reset(node, command));
         }
     }
 
     fn remap(&mut self, node: usize, mappings: Box<Mappings>, cx: &mut CyclicContext<'_>) {
+        mappings.receive.iter().for_each(|(partner, _)| self.subscribed.insert(*partner));
         let retired = self.nodes[node].remap(mappings, cx);
-        let _ = self.events.push(Event::Retired(retired));
+        self.events.tell(Event::Retired(retired));
     }
 }
 
@@ -145,7 +118,7 @@ impl CyclicRole for Responder {
     }
 
     fn poll(&mut self, cx: &mut CyclicContext<'_>) -> Instant {
-        // The ring always has room for a retired mapping and for a reset of every node.
+        // The ring always has room for what comes back to be freed, and for a reset of every node.
         while !self.orders.is_empty()
             && self.events.free_slots() > self.nodes.len() + 1
             && let Some(order) = self.orders.pop()
@@ -153,9 +126,17 @@ impl CyclicRole for Responder {
             self.obey(order, cx);
         }
         if self.deadline <= cx.now {
-            self.nodes.iter_mut().for_each(|node| node.keep_time(cx));
+            for node in 0..self.nodes.len() {
+                if self.nodes[node].keep_time(cx) {
+                    self.send_pres(node, cx);
+                }
+            }
             self.find_deadline();
         }
-        self.deadline
+        if self.neighbours.deadline <= cx.now {
+            self.neighbours.keep_time(cx);
+        }
+        self.nodes[0].refresh_pres(cx);
+        self.deadline.min(self.neighbours.deadline)
     }
 }

@@ -2,65 +2,105 @@
 //!
 //! Each output is a block of its own, since the managing node may leave any of them unmapped.
 
-use super::Mapping;
+use super::link::{Mappings, RECEIVE_CHANNELS};
 use crate::powerlink::cyclic::ready_flag::ReadyFlag;
 use crate::powerlink::network::{Node, input_block};
 use crate::powerlink::wire::NmtState;
 use crate::role::CyclicContext;
 use crate::signal::{BlockId, Field};
+use crate::time::Instant;
 
 pub const GATEWAY_STATUS: BlockId = BlockId(1);
+pub const GATEWAY_NEIGHBOURS: BlockId = BlockId(2);
 
 pub fn gateway_output_block(position: usize) -> BlockId {
-    BlockId(2 + position as u16)
+    BlockId(3 + position as u16)
 }
 
 pub struct Quality {
-    /// Each with whether it is mapped.
-    outputs: Vec<(Field, bool)>,
+    /// Each with the receive channel that maps it.
+    outputs: Vec<(Field, Option<usize>)>,
+    /// By channel: until when its outputs are good, if they are.
+    good_until: [Option<Instant>; RECEIVE_CHANNELS],
+    online_until: Option<Instant>,
     state: NmtState,
-    is_online: bool,
     ready_flag: ReadyFlag,
 }
 
 impl Quality {
     pub fn new(node: &Node) -> Self {
-        let outputs = node.outputs.objects.iter().map(|object| (object.field, false)).collect();
-        Self { outputs, state: NmtState::OFF, is_online: false, ready_flag: ReadyFlag::default() }
+        Self {
+            outputs: node.outputs.objects.iter().map(|object| (object.field, None)).collect(),
+            good_until: [None; RECEIVE_CHANNELS],
+            online_until: None,
+            state: NmtState::OFF,
+            ready_flag: ReadyFlag::default(),
+        }
     }
 
-    pub fn remap(&mut self, mapping: &Mapping, cx: &mut CyclicContext<'_>) {
-        for (position, (field, is_mapped)) in self.outputs.iter_mut().enumerate() {
-            *is_mapped = mapping.covers(field.bit_offset);
-            if !*is_mapped {
+    pub fn remap(&mut self, mappings: &Mappings, cx: &mut CyclicContext<'_>) {
+        for (position, (field, channel)) in self.outputs.iter_mut().enumerate() {
+            let new = mappings.receive.iter().position(|(_, it)| it.covers(field.bit_offset));
+            if std::mem::replace(channel, new) != new {
                 cx.signals.spoil(gateway_output_block(position));
             }
         }
     }
 
     pub fn enter(&mut self, state: NmtState, cx: &mut CyclicContext<'_>) {
-        (self.state, self.ready_flag) = (state, ReadyFlag::default());
-        self.spoil(cx);
+        (self.state, self.online_until, self.ready_flag) = (state, None, ReadyFlag::default());
+        (0..RECEIVE_CHANNELS).for_each(|channel| self.spoil(channel, cx));
         self.show_status(cx);
     }
 
     #[inline]
-    pub fn deliver(&mut self, image: &[u8], cx: &mut CyclicContext<'_>) {
-        for (position, (field, is_mapped)) in self.outputs.iter().enumerate() {
-            if *is_mapped {
+    pub fn deliver(
+        &mut self,
+        channel: usize,
+        image: &[u8],
+        until: Instant,
+        cx: &mut CyclicContext<'_>,
+    ) {
+        self.good_until[channel] = Some(until);
+        for (position, (field, mapped_by)) in self.outputs.iter().enumerate() {
+            if *mapped_by == Some(channel) {
                 cx.signals.deliver(gateway_output_block(position), &image[field.octets()]);
             }
         }
-        if !std::mem::replace(&mut self.is_online, true) {
+    }
+
+    pub fn spoil(&mut self, channel: usize, cx: &mut CyclicContext<'_>) {
+        if self.good_until[channel].take().is_some() {
+            let mapped = (0..self.outputs.len()).filter(|&it| self.outputs[it].1 == Some(channel));
+            mapped.for_each(|position| cx.signals.spoil(gateway_output_block(position)));
+        }
+    }
+
+    #[inline]
+    pub fn set_online(&mut self, until: Option<Instant>, cx: &mut CyclicContext<'_>) {
+        if std::mem::replace(&mut self.online_until, until).is_some() != until.is_some() {
             self.show_status(cx);
         }
     }
 
-    pub fn spoil(&mut self, cx: &mut CyclicContext<'_>) {
-        if std::mem::take(&mut self.is_online) {
-            (0..self.outputs.len()).for_each(|it| cx.signals.spoil(gateway_output_block(it)));
-            self.show_status(cx);
+    pub fn is_good(&self, output: Field) -> bool {
+        let channel = self.outputs.iter().find(|(field, _)| *field == output).and_then(|it| it.1);
+        channel.is_some_and(|channel| self.good_until[channel].is_some())
+    }
+
+    #[inline]
+    pub fn deadline(&self) -> Instant {
+        let all = self.good_until.iter().chain([&self.online_until]);
+        all.flatten().copied().min().unwrap_or(Instant::NEVER)
+    }
+
+    pub fn keep_time(&mut self, cx: &mut CyclicContext<'_>) {
+        for channel in 0..RECEIVE_CHANNELS {
+            if self.good_until[channel].is_some_and(|until| until <= cx.now) {
+                self.spoil(channel, cx);
+            }
         }
+        self.set_online(self.online_until.filter(|until| *until > cx.now), cx);
     }
 
     /// A managing node may keep the last inputs that had RD, just as a node keeps its outputs.
@@ -73,6 +113,6 @@ impl Quality {
     }
 
     fn show_status(&self, cx: &mut CyclicContext<'_>) {
-        cx.signals.deliver(GATEWAY_STATUS, &[self.is_online.into(), self.state.0]);
+        cx.signals.deliver(GATEWAY_STATUS, &[self.online_until.is_some().into(), self.state.0]);
     }
 }

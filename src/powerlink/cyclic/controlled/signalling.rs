@@ -2,13 +2,17 @@
 
 use crate::powerlink::wire::{ErrorEntry, flag};
 
+/// More entries than this are lost while the managing node acknowledges none.
+const MOST_WAITING: usize = 4;
+
 /// The status changes only when the managing node has acknowledged the last change.
 #[derive(Clone, Copy, Debug)]
 pub struct Signalling {
     exception_new: bool,
     exception_clear: bool,
     published: Option<ErrorEntry>,
-    waiting: Option<ErrorEntry>,
+    /// The oldest first.
+    waiting: [Option<ErrorEntry>; MOST_WAITING],
     has_new_status: bool,
 }
 
@@ -17,12 +21,13 @@ impl Signalling {
         exception_new: false,
         exception_clear: true,
         published: None,
-        waiting: None,
+        waiting: [None; MOST_WAITING],
         has_new_status: false,
     };
 
     pub fn report(&mut self, entry: ErrorEntry) {
-        self.waiting = Some(entry);
+        let free = self.waiting.iter().position(Option::is_none);
+        self.waiting[free.unwrap_or(MOST_WAITING - 1)] = Some(entry);
     }
 
     pub fn report_new_status(&mut self) {
@@ -41,7 +46,10 @@ impl Signalling {
     #[inline]
     pub fn on_acknowledgement(&mut self, flags: u8) {
         if (flags & flag::EXCEPTION_ACKNOWLEDGE != 0) == self.exception_new {
-            self.published = self.waiting.take();
+            self.published = self.waiting[0].take();
+            if self.published.is_some() {
+                self.waiting.rotate_left(1);
+            }
             self.exception_new ^=
                 std::mem::take(&mut self.has_new_status) || self.published.is_some();
         }

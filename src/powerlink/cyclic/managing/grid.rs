@@ -27,6 +27,11 @@ impl Grid {
         (self.cycles, self.next, self.last_sent) = (0, now, None);
     }
 
+    /// Counted from 1970.
+    pub fn wall_clock_at(&self, time: Instant) -> Duration {
+        self.wall_clock + (time - Instant::default())
+    }
+
     pub fn next(&self) -> Instant {
         self.next
     }
@@ -54,7 +59,7 @@ impl Grid {
         let (start, elapsed) = (self.next, self.cycles * nanos(self.cycle));
         (self.next, self.cycles) = (start + self.cycle, self.cycles + 1);
         Soc {
-            net_time: (self.wall_clock + (start - Instant::default())).into(),
+            net_time: self.wall_clock_at(start).into(),
             relative_micros: (elapsed / 1000).into(),
             ..Soc::default()
         }

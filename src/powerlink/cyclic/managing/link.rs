@@ -3,22 +3,28 @@
 use super::LockState;
 use crate::net::MacAddress;
 use crate::port::Frame;
+use crate::powerlink::cyclic::events::Events;
 use crate::powerlink::wire::{NmtCommand, NmtState};
 use crate::ring::{Receiver, Sender, ring};
 
 const RING_CAPACITY: usize = 2048;
-/// Kept for the events that must arrive. Each node has one of them under way at most.
-const EVENT_RESERVE: usize = 512;
 const FRAME_CAPACITY: usize = 64;
+const LOW_PRIORITY_CAPACITY: usize = 8;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Order {
     Enter(NmtState),
     /// Replaces a command to the same node that has not left yet.
     Command(usize, NmtCommand),
+    /// The same, but it may leave in one extended command with those to other nodes.
+    SharedCommand(usize, NmtCommand),
+    /// Sends an info service.
+    Publish(NmtCommand),
     Ask(usize, Question),
     StartPolling(usize, Versions),
     StopPolling(usize),
+    /// Watches a node by its status alone, whatever its state.
+    Hold(usize),
     /// Stops every node, and then the cycle.
     ShutDown,
 }
@@ -29,6 +35,8 @@ pub enum Question {
     Status,
     /// A status request with ER set.
     RestartSignalling,
+    /// A sync request that makes the node answer our PRes.
+    Chain,
     /// An ident request that gives way to all the above.
     Search,
     /// A status request that does the same.
@@ -46,10 +54,18 @@ pub struct Versions {
 pub enum Event {
     /// Nobody else manages the network, so the reduced cycle has begun with a reset of all nodes.
     Managing,
-    /// Back to listening, in favour of another managing node. All orders are forgotten.
+    /// Back to listening, for another managing node or for the link. All orders are forgotten.
     Yielded,
     /// Comes once a second at most.
     OtherManagingNode(MacAddress),
+    /// A second station answers to the node's ID. It comes once for each request at most.
+    Duplicate {
+        node: usize,
+        known: MacAddress,
+        other: MacAddress,
+    },
+    /// Whether the node's sync response confirms its place in the chain.
+    Chained(usize, bool),
     MissedCycles(u64),
     Lock(LockState),
     Unanswered(usize),
@@ -87,26 +103,27 @@ pub struct Link {
     pub orders: Sender<Order>,
     /// Our own frames for the asynchronous slot.
     pub frames: Sender<Frame>,
+    /// Those that give way to them: answers to ARP and ping.
+    pub low_priority_frames: Sender<Frame>,
     pub events: Receiver<Event>,
 }
 
-pub(super) struct Events(Sender<Event>);
+pub(super) struct OwnFrames {
+    ordinary: Receiver<Frame>,
+    low_priority: Receiver<Frame>,
+}
 
-impl Events {
-    /// For an event that the control half cannot do without.
-    pub fn tell(&self, event: Event) {
-        let _ = self.0.push(event);
-    }
-
-    /// For an event that may be repeated without bound. Returns whether there was room.
-    pub fn offer(&self, event: Event) -> bool {
-        self.0.free_slots() > EVENT_RESERVE && self.0.push(event).is_ok()
+impl OwnFrames {
+    pub fn pop(&self) -> Option<Frame> {
+        self.ordinary.pop().or_else(|| self.low_priority.pop())
     }
 }
 
-pub(super) fn link() -> (Link, Receiver<Order>, Receiver<Frame>, Events) {
+pub(super) fn link() -> (Link, Receiver<Order>, OwnFrames, Events<Event>) {
     let (orders, order_receiver) = ring(RING_CAPACITY);
-    let (frames, frame_receiver) = ring(FRAME_CAPACITY);
+    let (frames, ordinary) = ring(FRAME_CAPACITY);
+    let (low_priority_frames, low_priority) = ring(LOW_PRIORITY_CAPACITY);
     let (event_sender, events) = ring(RING_CAPACITY);
-    (Link { orders, frames, events }, order_receiver, frame_receiver, Events(event_sender))
+    let link = Link { orders, frames, low_priority_frames, events };
+    (link, order_receiver, OwnFrames { ordinary, low_priority }, Events::new(event_sender))
 }

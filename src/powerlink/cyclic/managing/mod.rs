@@ -1,26 +1,31 @@
 //! The managing node's cycle: SoC, a PReq and PRes for each node, SoA and one asynchronous frame.
 
+mod chain;
 mod grid;
+mod info;
 mod link;
 mod lock;
 mod node;
 mod receive;
+mod round;
 mod schedule;
 mod slot;
 
 use std::time::Duration;
 
+use chain::{Chain, OwnPres};
 use grid::Grid;
-use link::Events;
 pub use link::{Event, Inputs, Link, Order, Question, Report, Versions};
 pub use lock::LockState;
 use node::PolledNode;
+use round::Round;
 use schedule::Schedule;
-use slot::Invitation;
+use slot::{Invitation, STATUS_INTERVAL};
 
+use super::events::Events;
 use crate::net::EthernetFrame;
-use crate::powerlink::budget::SOC_TIME;
-use crate::powerlink::network::{Network, Positions};
+use crate::powerlink::budget::{SOC_TIME, async_time};
+use crate::powerlink::network::{Access, Network, Positions};
 use crate::powerlink::signals::status_block;
 use crate::powerlink::wire::{MANAGING_NODE, NmtCommand, NmtState, Source};
 use crate::ring::Receiver;
@@ -45,6 +50,13 @@ enum Phase {
     Reduced {
         earliest: Instant,
         latest: Instant,
+    },
+    /// The chained nodes answer. The link is free from `quiet`, and a missing PRes is lost at `until`.
+    Chained {
+        sent: Instant,
+        quiet: Instant,
+        until: Instant,
+        prolonged: bool,
     },
     /// The next node to poll is the first at or after this position.
     Polling {
@@ -71,6 +83,12 @@ pub struct Cycle {
     /// What the control half was last told.
     lock_state: LockState,
     reduced_cycle: Duration,
+    async_time: Duration,
+    status_interval: Duration,
+    round: Round,
+    own_pres: Option<OwnPres>,
+    chain: Chain,
+    link_is_up: bool,
     nodes: Vec<PolledNode>,
     positions: Positions,
     schedule: Schedule,
@@ -82,13 +100,14 @@ pub struct Cycle {
     status: Vec<u8>,
     status_changed: bool,
     orders: Receiver<Order>,
-    events: Events,
+    events: Events<Event>,
 }
 
 impl Cycle {
     pub fn new(network: &Network, station: &Station) -> (Self, Link) {
         let (link, orders, own_frames, events) = link::link();
         let nodes = network.nodes.iter().enumerate();
+        let async_only = network.nodes.iter().filter(|it| it.access == Access::AsyncOnly).count();
         let cycle = Self {
             source: Source { mac: station.mac, node: MANAGING_NODE },
             state: NmtState::NOT_ACTIVE,
@@ -97,6 +116,13 @@ impl Cycle {
             lock_phase: network.lock.as_ref().map(|lock| lock.phase),
             lock_state: LockState::Free,
             reduced_cycle: REDUCED_CYCLE.min(network.cycle),
+            async_time: async_time(network),
+            // They take a quarter of the slots at most.
+            status_interval: STATUS_INTERVAL.max(network.cycle * 4 * async_only.max(1) as u32),
+            round: Round::new(network),
+            own_pres: OwnPres::of(network),
+            chain: Chain::of(network),
+            link_is_up: true,
             nodes: nodes.map(|(position, node)| PolledNode::new(position, node)).collect(),
             positions: network.positions(),
             schedule: Schedule::new(network.nodes.len(), own_frames),
@@ -118,7 +144,13 @@ impl Cycle {
             (_, NmtState::NOT_ACTIVE | NmtState::OFF) => {}
             (Order::ShutDown, _) => self.schedule.broadcast(NmtCommand::STOP_NODE),
             (Order::Enter(state), _) => self.enter(state),
-            (Order::Command(node, command), _) => self.schedule.command(node, command),
+            (Order::Command(node, command), _) => self.schedule.command(node, command, false),
+            (Order::SharedCommand(node, command), _) => self.schedule.command(node, command, true),
+            (Order::Publish(service), _) => self.schedule.publish(service),
+            (Order::Hold(node), _) => {
+                self.stop_polling(node, cx);
+                self.nodes[node].hold();
+            }
             (Order::Ask(node, question), _) => {
                 self.nodes[node].exception_reset = question == Question::RestartSignalling;
                 self.schedule.ask(node, question);
@@ -140,6 +172,25 @@ impl Cycle {
         self.tell_lock(LockState::Free);
     }
 
+    /// Another managing node cannot be heard while the link is down, so listening starts over.
+    fn watch_link(&mut self, cx: &CyclicContext<'_>) {
+        let was_up = std::mem::replace(&mut self.link_is_up, cx.link(0).up);
+        if !self.link_is_up || (!was_up && self.state == NmtState::NOT_ACTIVE) {
+            self.give_way(cx.now);
+        }
+    }
+
+    /// Goes back to listening, unless nodes are running.
+    fn give_way(&mut self, now: Instant) {
+        if self.state == NmtState::NOT_ACTIVE {
+            self.phase = Phase::Listening { until: now + LISTENING_TIME };
+        } else if self.state != NmtState::OFF && !self.nodes.iter().any(|node| node.is_polled) {
+            self.nodes.iter_mut().for_each(|node| node.report.state = NmtState::OFF);
+            self.events.tell(Event::Yielded);
+            self.listen(now);
+        }
+    }
+
     fn switch_off(&mut self, cx: &mut CyclicContext<'_>) {
         for node in &mut self.nodes {
             node.stop_polling(&mut cx.signals);
@@ -151,6 +202,7 @@ impl Cycle {
 
     fn stop_polling(&mut self, node: usize, cx: &mut CyclicContext<'_>) {
         self.nodes[node].stop_polling(&mut cx.signals);
+        self.stop_awaiting_chained(node);
         self.status_changed = true;
         if matches!(self.phase, Phase::Awaiting { node: awaited, .. } if awaited == node) {
             self.phase = Phase::Polling { from: node + 1 };
@@ -163,6 +215,8 @@ impl Cycle {
         match self.phase {
             Phase::Starting | Phase::Polling { .. } => Instant::default(),
             Phase::Listening { until } | Phase::Awaiting { until, .. } => until,
+            Phase::Chained { until, .. } if self.chain.awaits_answers() => until,
+            Phase::Chained { quiet, .. } => quiet,
             Phase::Reduced { latest, .. } if self.invitation.is_some() => latest,
             Phase::Reduced { earliest, .. } => earliest,
             Phase::Asynchronous => self.grid.next(),
@@ -185,15 +239,24 @@ impl Cycle {
             }
             Phase::Reduced { .. } => self.run_reduced_cycle(cx),
             Phase::Asynchronous => self.begin_cycle(cx),
+            Phase::Chained { sent, quiet, until, prolonged } => {
+                let wait = until - sent;
+                if self.chain.awaits_answers() && !prolonged && has_stalled(cx.now - until, wait) {
+                    self.phase =
+                        Phase::Chained { sent, quiet, until: cx.now + wait, prolonged: true };
+                } else {
+                    self.end_chain(cx);
+                }
+            }
             Phase::Polling { from } => self.poll_next(from, Duration::ZERO, cx),
             Phase::Awaiting { node, sent, until, prolonged } => {
-                // After a stall of ours, the PReq may only just have left.
                 let timeout = self.nodes[node].timeout;
-                if !prolonged && cx.now - until > WAKE_UP_DELAY.max(timeout / 4) {
+                if !prolonged && has_stalled(cx.now - until, timeout) {
                     let until = cx.now + timeout;
                     self.phase = Phase::Awaiting { node, sent, until, prolonged: true };
                 } else {
-                    self.count_lost_pres(node, cx);
+                    self.phase = Phase::Polling { from: node + 1 };
+                    self.count_loss(node, cx);
                 }
             }
             Phase::Off => {}
@@ -207,10 +270,15 @@ impl Cycle {
             self.events.offer(Event::MissedCycles(missed));
         }
         if self.grid.next() <= cx.now {
-            self.close_slot();
-            let soc = self.grid.begin_cycle(cx.now, cx.stats);
+            self.close_slot(cx);
+            let mut soc = self.grid.begin_cycle(cx.now, cx.stats);
+            soc.flags[0] = self.round.begin_cycle();
             cx.send_with(|buffer, _| self.source.soc(buffer, &soc));
-            self.poll_next(0, SOC_TIME, cx);
+            if self.chain.is_empty() {
+                self.poll_next(0, SOC_TIME, cx);
+            } else {
+                self.begin_chain(cx);
+            }
             if let Some(phase) = self.lock_phase {
                 let state = self.grid.follow(cx.followed_timebase(), phase);
                 self.tell_lock(state);
@@ -227,7 +295,8 @@ impl Cycle {
     /// `queued` is how long the link is still busy with a frame of ours.
     #[inline]
     fn poll_next(&mut self, from: usize, queued: Duration, cx: &mut CyclicContext<'_>) {
-        match (from..self.nodes.len()).find(|&node| self.nodes[node].is_polled) {
+        let is_due = |node: &PolledNode| node.sends_pres() && self.round.polls(node.access);
+        match (from..self.nodes.len()).find(|&node| is_due(&self.nodes[node])) {
             Some(node) => {
                 self.nodes[node].send_preq(self.source, cx);
                 let until = cx.now + queued + self.nodes[node].timeout;
@@ -237,8 +306,7 @@ impl Cycle {
         }
     }
 
-    fn count_lost_pres(&mut self, node: usize, cx: &mut CyclicContext<'_>) {
-        self.phase = Phase::Polling { from: node + 1 };
+    fn count_loss(&mut self, node: usize, cx: &mut CyclicContext<'_>) {
         if self.nodes[node].losses.count_loss() {
             self.stop_polling(node, cx);
             self.nodes[node].report.state = NmtState::OFF;
@@ -259,6 +327,11 @@ impl Cycle {
     }
 }
 
+/// After a stall of ours, the frame that asks for an answer may only just have left.
+fn has_stalled(lateness: Duration, timeout: Duration) -> bool {
+    lateness > WAKE_UP_DELAY.max(timeout / 4)
+}
+
 impl CyclicRole for Cycle {
     fn on_frame(&mut self, frame: &EthernetFrame<'_>, cx: &mut CyclicContext<'_>) -> Verdict {
         self.receive(frame, cx).unwrap_or_else(Verdict::Drop)
@@ -268,6 +341,7 @@ impl CyclicRole for Cycle {
         while let Some(order) = self.orders.pop() {
             self.obey(order, cx);
         }
+        self.watch_link(cx);
         while self.deadline() <= cx.now {
             self.advance(cx);
         }

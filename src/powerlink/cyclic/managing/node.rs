@@ -7,19 +7,24 @@ use crate::net::MacAddress;
 use crate::powerlink::budget::frame_time;
 use crate::powerlink::cyclic::ready_flag::ReadyFlag;
 use crate::powerlink::cyclic::threshold::{LossCounter, threshold_tolerating};
-use crate::powerlink::network::{Node, input_block, output_block};
+use crate::powerlink::network::{Access, Node, input_block, output_block};
 use crate::powerlink::wire::{NmtState, Pdo, PdoHeader, Requests, Source, flag};
 use crate::role::CyclicContext;
 use crate::signal::{BlockId, NetworkSignals};
+use crate::time::Instant;
 
 pub struct PolledNode {
     pub id: u8,
     pub optional: bool,
+    pub access: Access,
     /// From sending the PReq until the PRes counts as lost.
     pub timeout: Duration,
     /// From its IdentResponse.
     pub mac: Option<MacAddress>,
+    /// It is watched, by its PRes or else by its status.
     pub is_polled: bool,
+    /// Somebody has asked for it to be out of OPERATIONAL.
+    pub is_held: bool,
     pub report: Report,
     /// The last report that reached the control half.
     pub told: Report,
@@ -27,6 +32,15 @@ pub struct PolledNode {
     /// An answer counts even after its slot, but only one for each request.
     pub owes_ident: bool,
     pub owes_status: bool,
+    pub owes_sync: bool,
+    pub owes_chained_pres: bool,
+    pub may_request: bool,
+    /// The control half has not been told of a second answer to the last request.
+    pub may_tell_duplicate: bool,
+    /// It has signalled a change of its status since the list of emergencies was last published.
+    pub has_news: bool,
+    /// For a node that is watched by its status.
+    pub next_status: Instant,
     pub exception_reset: bool,
     pub exception_acknowledge: bool,
     pub losses: LossCounter,
@@ -43,14 +57,22 @@ impl PolledNode {
         Self {
             id: node.id,
             optional: node.optional,
+            access: node.access,
             timeout: frame_time(node) + node.response_timeout,
             mac: None,
             is_polled: false,
+            is_held: false,
             report: Report::default(),
             told: Report::default(),
             requests: Requests::default(),
             owes_ident: false,
             owes_status: false,
+            owes_sync: false,
+            owes_chained_pres: false,
+            may_request: false,
+            may_tell_duplicate: false,
+            has_news: false,
+            next_status: Instant::default(),
             exception_reset: false,
             exception_acknowledge: false,
             losses: LossCounter::new(threshold_tolerating(node.tolerated_losses)),
@@ -63,8 +85,22 @@ impl PolledNode {
         }
     }
 
+    #[inline]
+    pub fn sends_pres(&self) -> bool {
+        self.is_polled && !self.is_held && self.access != Access::AsyncOnly
+    }
+
+    pub fn is_watched_by_status(&self) -> bool {
+        self.is_polled && !self.sends_pres()
+    }
+
+    pub fn hold(&mut self) {
+        self.start_polling(self.versions);
+        self.is_held = true;
+    }
+
     pub fn start_polling(&mut self, versions: Versions) {
-        self.is_polled = self.mac.is_some();
+        (self.is_polled, self.is_held) = (self.mac.is_some(), false);
         self.versions = versions;
         self.told = Report::default();
         self.has_operated = false;
@@ -85,7 +121,8 @@ impl PolledNode {
             let ready = self.is_operational() && self.ready_flag.for_next_frame(&outgoing);
             let header = PdoHeader {
                 flags: flag::when(ready, flag::READY)
-                    | flag::when(self.exception_acknowledge, flag::EXCEPTION_ACKNOWLEDGE),
+                    | flag::when(self.exception_acknowledge, flag::EXCEPTION_ACKNOWLEDGE)
+                    | flag::when(self.access != Access::Polled, flag::MULTIPLEXED_SLOT),
                 version: self.versions.preq,
                 size: (outgoing.data.len() as u16).into(),
                 ..PdoHeader::default()
@@ -94,17 +131,30 @@ impl PolledNode {
         });
     }
 
-    /// Takes the answer to the PReq, and returns whether the node has left OPERATIONAL.
+    /// Takes its PRes, and returns whether the node has left OPERATIONAL.
     #[inline]
     pub fn take_pres(&mut self, pres: &Pdo<'_>, signals: &mut NetworkSignals<'_>) -> bool {
-        let was_operational = self.is_operational();
-        self.report = Report { state: pres.header.state, inputs: self.judge(pres) };
-        self.losses.count_clean_cycle();
+        let has_left =
+            self.take_report(Report { state: pres.header.state, inputs: self.judge(pres) });
         if self.report.is_online() {
             signals.deliver(self.inputs, pres.payload);
         } else {
             signals.spoil(self.inputs);
         }
+        has_left
+    }
+
+    /// The same for the status of a node that sends no PRes.
+    pub fn take_state(&mut self, state: NmtState) -> bool {
+        let inputs = if self.is_held { Inputs::NotReady } else { Inputs::Valid };
+        self.take_report(Report { state, inputs }) && !self.is_held
+    }
+
+    #[inline]
+    fn take_report(&mut self, report: Report) -> bool {
+        let was_operational = self.is_operational();
+        self.report = report;
+        self.losses.count_clean_cycle();
         if self.is_operational() {
             self.has_operated = true;
             self.ready_flag.on_answer();

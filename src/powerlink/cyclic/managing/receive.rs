@@ -2,11 +2,14 @@
 
 use std::time::Duration;
 
-use super::{Cycle, Event, Inputs, Phase, Question};
+use super::node::PolledNode;
+use super::{Cycle, Event, Inputs, Phase, Question, Report};
 use crate::net::{DropReason, EthernetFrame, MacAddress};
-use crate::powerlink::cyclic::Outcome;
+use crate::powerlink::cyclic::{Outcome, screen_ip};
+use crate::powerlink::network::Access;
 use crate::powerlink::wire::{
-    IdentResponse, MANAGING_NODE, Message, NmtState, Packet, Pdo, Requests, StatusHeader, flag,
+    IdentResponse, MANAGING_NODE, Message, NmtState, Packet, Pdo, Requests, StatusHeader,
+    SyncResponse, flag, sync_flag,
 };
 use crate::role::{CyclicContext, Verdict};
 use crate::time::Instant;
@@ -20,13 +23,30 @@ impl Cycle {
         frame: &EthernetFrame<'_>,
         cx: &mut CyclicContext<'_>,
     ) -> Outcome {
+        if let Some(outcome) = screen_ip(frame, self.source.mac) {
+            return outcome;
+        }
         let packet = Packet::of(frame)?;
         let mac = frame.header.source;
         let sender = self.positions.of(packet.source).ok_or(DropReason::Unexpected);
         match packet.message {
             Message::Pres(pres) => self.on_pres(self.verified(sender?, mac)?, &pres, cx),
             Message::Ident(ident) => self.on_ident(sender?, mac, ident),
-            Message::Status(status) => self.on_status(self.verified(sender?, mac)?, status.header),
+            Message::Status(status) => {
+                self.look_for_duplicate(sender?, mac);
+                self.on_status(self.verified(sender?, mac)?, status.header, cx)
+            }
+            Message::Sync(response) => self.on_sync(self.verified(sender?, mac)?, response),
+            Message::Request(_) => {
+                let node = self.verified(sender?, mac)?;
+                self.note_slot_used(node);
+                let was_invited = std::mem::take(&mut self.nodes[node].may_request);
+                if was_invited {
+                    Ok(Verdict::ToControlUrgently)
+                } else {
+                    Err(DropReason::Unexpected)
+                }
+            }
             Message::Sdo(_) if packet.destination != MANAGING_NODE => Err(DropReason::NotForUs),
             Message::Sdo(_) => {
                 self.note_slot_used(self.verified(sender?, mac)?);
@@ -54,6 +74,15 @@ impl Cycle {
         }
     }
 
+    fn look_for_duplicate(&mut self, position: usize, other: MacAddress) {
+        let node = &mut self.nodes[position];
+        if let Some(known) = node.mac.filter(|known| *known != other)
+            && std::mem::take(&mut node.may_tell_duplicate)
+        {
+            self.events.offer(Event::Duplicate { node: position, known, other });
+        }
+    }
+
     /// A PRes that waited for us counts, however long ago its deadline passed.
     #[inline]
     fn on_pres(&mut self, position: usize, pres: &Pdo<'_>, cx: &mut CyclicContext<'_>) -> Outcome {
@@ -61,35 +90,72 @@ impl Cycle {
         match self.phase {
             Phase::Awaiting { node, sent, .. } if node == position => {
                 cx.stats.response_time.record(cx.now - sent);
+                self.phase = Phase::Polling { from: position + 1 };
+            }
+            Phase::Chained { .. } if self.nodes[position].access == Access::Chained => {
+                self.note_chained_pres(position, cx);
+                // It may keep its place in the chain while we do not wait for it.
+                if !self.stop_awaiting_chained(position) {
+                    return Ok(Verdict::Consumed);
+                }
             }
             _ => return Err(DropReason::Stale),
         }
-        self.phase = Phase::Polling { from: position + 1 };
 
         let node = &mut self.nodes[position];
         let before = node.report;
         let has_left = node.take_pres(pres, &mut cx.signals);
         let report = node.report;
-        self.status_changed |= report != before;
-        if report != node.told && self.events.offer(Event::Changed(position, report)) {
-            node.told = report;
-        }
         if (pres.header.flags & flag::EXCEPTION_NEW != 0) != node.exception_acknowledge {
             self.schedule.ask(position, Question::Status);
         }
         self.note_requests(position, pres.header.requests);
-        if has_left {
-            self.stop_polling(position, cx);
-            self.events.tell(Event::Left(position, report.state));
-        }
+        self.note_report(position, before, has_left, cx);
         match report.inputs {
             Inputs::Valid | Inputs::NotReady => Ok(Verdict::Consumed),
             Inputs::WrongVersion(_) | Inputs::TooShort(_) => Err(DropReason::WrongLayout),
         }
     }
 
+    #[inline]
+    fn note_report(
+        &mut self,
+        position: usize,
+        before: Report,
+        has_left: bool,
+        cx: &mut CyclicContext<'_>,
+    ) {
+        let node = &mut self.nodes[position];
+        let report = node.report;
+        self.status_changed |= report != before;
+        if report != node.told && self.events.offer(Event::Changed(position, report)) {
+            node.told = report;
+        }
+        if report.state != before.state && report.state == NmtState::OPERATIONAL {
+            self.own_pres.iter_mut().for_each(|pres| pres.on_new_listener());
+        }
+        if has_left {
+            self.stop_polling(position, cx);
+            self.events.tell(Event::Left(position, report.state));
+        }
+    }
+
+    fn on_sync(&mut self, node: usize, response: &SyncResponse) -> Outcome {
+        if !std::mem::take(&mut self.nodes[node].owes_sync) {
+            return Err(DropReason::Unexpected);
+        }
+        self.note_slot_used(node);
+        let is_in_place = response.status.get() & sync_flag::CHAINING != 0
+            && response.pres_nanos[0].get() == self.chain.pres_nanos(node);
+        self.events.offer(Event::Chained(node, is_in_place));
+        Ok(Verdict::Consumed)
+    }
+
     fn on_ident(&mut self, position: usize, mac: MacAddress, ident: &IdentResponse) -> Outcome {
         ident.state.name().ok_or(DropReason::Malformed)?;
+        if self.nodes[position].is_polled || !self.nodes[position].owes_ident {
+            self.look_for_duplicate(position, mac);
+        }
         if self.nodes[position].is_polled {
             self.verified(position, mac)?;
         }
@@ -102,13 +168,26 @@ impl Cycle {
         Ok(Verdict::ToControlUrgently)
     }
 
-    fn on_status(&mut self, node: usize, status: &StatusHeader) -> Outcome {
+    fn on_status(
+        &mut self,
+        node: usize,
+        status: &StatusHeader,
+        cx: &mut CyclicContext<'_>,
+    ) -> Outcome {
         status.state.name().ok_or(DropReason::Malformed)?;
         if !std::mem::take(&mut self.nodes[node].owes_status) {
             return Err(DropReason::Unexpected);
         }
-        self.nodes[node].exception_acknowledge = status.flags & flag::EXCEPTION_NEW != 0;
+        let PolledNode { exception_acknowledge, has_news, .. } = &mut self.nodes[node];
+        let exception_new = status.flags & flag::EXCEPTION_NEW != 0;
+        *has_news |= std::mem::replace(exception_acknowledge, exception_new) != exception_new;
         self.note_answer(node, status.state, status.requests);
+        if self.nodes[node].is_watched_by_status() {
+            let before = self.nodes[node].report;
+            let has_left = self.nodes[node].take_state(status.state);
+            self.note_requests(node, status.requests);
+            self.note_report(node, before, has_left, cx);
+        }
         Ok(Verdict::ToControlUrgently)
     }
 
@@ -134,7 +213,7 @@ impl Cycle {
     fn note_requests(&mut self, node: usize, requests: Requests) {
         self.nodes[node].requests = requests;
         if requests.count() > 0 {
-            self.schedule.invite(node);
+            self.schedule.invite(node, requests.priority());
         }
     }
 
@@ -146,12 +225,6 @@ impl Cycle {
         if now >= self.next_rival_report && self.events.offer(Event::OtherManagingNode(mac)) {
             self.next_rival_report = now + RIVAL_REPORT_INTERVAL;
         }
-        if self.state == NmtState::NOT_ACTIVE {
-            self.listen(now);
-        } else if !self.nodes.iter().any(|node| node.is_polled) {
-            self.nodes.iter_mut().for_each(|node| node.report.state = NmtState::OFF);
-            self.events.tell(Event::Yielded);
-            self.listen(now);
-        }
+        self.give_way(now);
     }
 }

@@ -3,6 +3,7 @@
 //! Each stage that waits for the node keeps one question to it open, and asks again when that is
 //! answered or missed. Each also has a deadline, in case word of that never comes.
 
+mod commands;
 mod news;
 
 use std::time::Duration;
@@ -11,9 +12,10 @@ use super::Context;
 use super::download::{Configured, Download};
 use super::journal::Journal;
 use super::recipe::Recipe;
+use crate::powerlink::control::sdo::Partner;
 use crate::powerlink::cyclic::managing::{Order, Question, Report};
-use crate::powerlink::network::{Network, Node};
-use crate::powerlink::wire::{NmtCommand, NmtState};
+use crate::powerlink::network::{Access, Network, Node};
+use crate::powerlink::wire::{IdentResponse, NmtCommand, NmtState};
 use crate::role::PeerStatus;
 use crate::time::Instant;
 
@@ -42,6 +44,8 @@ enum Stage {
     Prepared,
     /// Until the node has noticed the full cycle, and will answer a PReq.
     Joining,
+    /// Until a chained node has confirmed its place.
+    Chaining,
     Enabling,
     /// The stamp is read once more: a node that restarted meanwhile must not be started.
     Verifying,
@@ -49,6 +53,8 @@ enum Stage {
     Ready,
     Starting,
     Running,
+    /// Stopped or put back on request, until another request starts or resets it.
+    Held,
     /// It left OPERATIONAL, and is asked why before a reset wipes that out.
     Explaining(String),
 }
@@ -68,6 +74,10 @@ pub struct Boot {
     last_heard: Instant,
     configured: Configured,
     identity: String,
+    /// From its IdentResponse.
+    features: u32,
+    held_with: NmtCommand,
+    pub partner: Partner,
     report: Report,
     journal: Journal,
 }
@@ -88,6 +98,9 @@ impl Boot {
             last_heard: Instant::default(),
             configured: Configured::default(),
             identity: String::new(),
+            features: 0,
+            held_with: NmtCommand::STOP_NODE,
+            partner: Partner::Node(node.id),
             report: Report::default(),
             journal: Journal::new(node),
         }
@@ -109,7 +122,9 @@ impl Boot {
         self.stage = stage;
         (self.unanswered, self.last_heard) = (0, cx.now());
         self.deadline = match self.stage {
-            Stage::Found | Stage::Prepared | Stage::Ready | Stage::Running => Instant::NEVER,
+            Stage::Found | Stage::Prepared | Stage::Ready | Stage::Running | Stage::Held => {
+                Instant::NEVER
+            }
             Stage::Restarting { .. } | Stage::Enabling => {
                 cx.now() + cx.pace.patience + START_UP_TIME
             }
@@ -126,9 +141,15 @@ impl Boot {
     /// Sends the stage's question or command.
     fn prompt(&mut self, cx: &mut Context<'_, '_>) {
         let ask = |question| Order::Ask(self.position, question);
-        let command = |command| Order::Command(self.position, command);
+        // A repetition is plain, in case the node does not keep what its features promise.
+        let is_first = self.reminder == Instant::NEVER;
+        let command = |command| match is_first && self.has(IdentResponse::EXTENDED_COMMANDS) {
+            true => Order::SharedCommand(self.position, command),
+            false => Order::Command(self.position, command),
+        };
         let (order, repeat_after) = match self.stage {
-            Stage::Resting | Stage::Found | Stage::Prepared | Stage::Ready => return,
+            Stage::Resting | Stage::Found | Stage::Prepared | Stage::Ready | Stage::Held => return,
+            Stage::Chaining => (ask(Question::Chain), None),
             Stage::Searching => (ask(Question::Search), None),
             Stage::Restarting { .. } | Stage::Verifying => (ask(Question::Ident), None),
             Stage::Signalling { exception_reset: true } => (ask(Question::RestartSignalling), None),
@@ -144,6 +165,23 @@ impl Boot {
         };
         self.reminder = repeat_after.map_or(Instant::NEVER, |interval| cx.now() + interval);
         cx.order(order);
+        if repeat_after.is_some() && self.node.access == Access::AsyncOnly {
+            cx.order(Order::Ask(self.position, Question::Status));
+        }
+    }
+
+    pub fn has(&self, feature: u32) -> bool {
+        self.features & feature != 0
+    }
+
+    /// Whether it must be asked for its status before it can send.
+    pub fn sends_no_pres(&self) -> bool {
+        self.node.access == Access::AsyncOnly || matches!(self.stage, Stage::Held)
+    }
+
+    fn start_polling(&mut self, cx: &mut Context<'_, '_>) {
+        cx.order(Order::StartPolling(self.position, self.configured.versions));
+        self.enter(Stage::Enabling, cx);
     }
 
     /// Does what is due, and returns when more will be.
@@ -170,6 +208,7 @@ impl Boot {
             Stage::Restarting { .. } => "come back from ResetConfiguration",
             Stage::Signalling { .. } => "start error signalling",
             Stage::Joining => "reach PRE_OPERATIONAL_2",
+            Stage::Chaining => "confirm its place in the chain",
             Stage::Enabling => "reach READY_TO_OPERATE",
             Stage::Verifying => "answer an ident request",
             _ => "reach OPERATIONAL",
@@ -180,7 +219,7 @@ impl Boot {
     /// Gives up for a while. A node that was never polled is not reset.
     fn fail(&mut self, problem: &str, cx: &mut Context<'_, '_>) {
         self.journal.problem(problem);
-        if self.is_polled() {
+        if self.is_polled() || matches!(self.stage, Stage::Chaining) {
             self.reset(cx);
         }
         self.rest_until(cx.now() + self.back_off.max(cx.pace.reaction));
@@ -188,8 +227,12 @@ impl Boot {
     }
 
     fn reset(&mut self, cx: &mut Context<'_, '_>) {
+        self.reset_with(NmtCommand::RESET_NODE, cx);
+    }
+
+    fn reset_with(&mut self, command: NmtCommand, cx: &mut Context<'_, '_>) {
         cx.order(Order::StopPolling(self.position));
-        cx.order(Order::Command(self.position, NmtCommand::RESET_NODE));
+        cx.order(Order::Command(self.position, command));
         self.rest_until(cx.now() + cx.pace.reaction);
     }
 
@@ -199,7 +242,7 @@ impl Boot {
     }
 
     pub fn begin_download(&mut self, cx: &mut Context<'_, '_>) {
-        let download = Download::begin(self.node.id, &self.recipe, cx);
+        let download = Download::begin(self.partner, &self.recipe, cx);
         self.enter(Stage::Configuring(Box::new(download)), cx);
     }
 
@@ -219,7 +262,7 @@ impl Boot {
 
     pub fn is_polled(&self) -> bool {
         use Stage::*;
-        matches!(self.stage, Enabling | Verifying | Ready | Starting | Running)
+        matches!(self.stage, Enabling | Verifying | Ready | Starting | Running | Held)
     }
 
     pub fn awaits_download(&self) -> bool {
@@ -235,7 +278,10 @@ impl Boot {
     }
 
     pub fn is_getting_ready(&self) -> bool {
-        matches!(self.stage, Stage::Prepared | Stage::Joining | Stage::Enabling | Stage::Verifying)
+        matches!(
+            self.stage,
+            Stage::Prepared | Stage::Joining | Stage::Chaining | Stage::Enabling | Stage::Verifying
+        )
     }
 
     pub fn is_online(&self) -> bool {
@@ -252,6 +298,7 @@ impl Boot {
             Stage::Resting | Stage::Searching | Stage::Explaining(_) => "absent",
             Stage::Found | Stage::Configuring(_) | Stage::Restarting { .. } => "configuring",
             Stage::Running => "operational",
+            Stage::Held => "stopped",
             _ => "starting",
         };
         PeerStatus {

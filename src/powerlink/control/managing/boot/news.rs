@@ -1,10 +1,13 @@
 //! How a node's boot-up reacts to its answers, and to their absence.
 
 use super::{Boot, FIRST_BACK_OFF, Stage};
-use crate::net::DropReason;
+use crate::net::{DropReason, MacAddress};
 use crate::powerlink::control::managing::download::Outcome;
 use crate::powerlink::control::managing::{Context, identity};
+use crate::powerlink::control::sdo::Partner;
+use crate::powerlink::control::transport;
 use crate::powerlink::cyclic::managing::{Inputs, Order, Report};
+use crate::powerlink::network::Access;
 use crate::powerlink::wire::sdo::Sdo;
 use crate::powerlink::wire::{
     ErrorCode, IdentResponse, NmtCommand, NmtState, StatusResponse, flag,
@@ -17,7 +20,7 @@ const MOST_UNANSWERED: u8 = 8;
 const MOST_RESET_REPETITIONS: u8 = 3;
 
 impl Boot {
-    pub fn on_ident(&mut self, ident: &IdentResponse, cx: &mut Context<'_, '_>) {
+    pub fn on_ident(&mut self, ident: &IdentResponse, mac: MacAddress, cx: &mut Context<'_, '_>) {
         if !matches!(self.stage, Stage::Searching | Stage::Restarting { .. } | Stage::Verifying) {
             return;
         }
@@ -25,7 +28,11 @@ impl Boot {
         if let Err(problem) = identity::check(&self.node, ident) {
             return self.fail(&problem, cx);
         }
-        self.identity = identity::describe(ident);
+        (self.identity, self.features) = (identity::describe(ident), ident.features.get());
+        self.partner = match self.node.sdo_over_udp || !self.has(IdentResponse::SDO_BY_ASND) {
+            true => transport::over_udp(mac, ident.ip_address.get().into()),
+            false => Partner::Node(self.node.id),
+        };
         let stamp = ident.configuration_stamp.map(|word| word.get());
         let is_configured = self.configured.stamp.is_none_or(|ours| ours == stamp);
         let is_fresh =
@@ -68,13 +75,42 @@ impl Boot {
                 self.enter(Stage::Prepared, cx)
             }
             Stage::Joining if status.header.state == NmtState::PRE_OPERATIONAL_2 => {
-                cx.order(Order::StartPolling(self.position, self.configured.versions));
-                self.enter(Stage::Enabling, cx);
+                match self.node.access {
+                    Access::Chained => self.enter(Stage::Chaining, cx),
+                    _ => self.start_polling(cx),
+                }
+            }
+            // The command was lost.
+            Stage::Held if status.header.state == NmtState::OPERATIONAL => {
+                cx.order(Order::Command(self.position, self.held_with));
+            }
+            Stage::Joining if status.header.state == NmtState::STOPPED => {
+                cx.order(Order::Command(self.position, NmtCommand::ENTER_PRE_OPERATIONAL_2));
+                self.prompt(cx);
             }
             Stage::Signalling { .. } | Stage::Joining => self.prompt(cx),
             Stage::Explaining(_) => self.finish_explaining(cx),
             _ => {}
         }
+    }
+
+    pub fn on_chained(&mut self, is_in_place: bool, cx: &mut Context<'_, '_>) {
+        match self.stage {
+            Stage::Chaining if is_in_place => self.start_polling(cx),
+            // A node in hardware answers from what it held before the request.
+            Stage::Chaining => self.prompt(cx),
+            _ => {}
+        }
+    }
+
+    /// Both would take every command and SDO, so neither is configured. One that runs is kept.
+    pub fn on_duplicate(&mut self, mut macs: [MacAddress; 2], cx: &mut Context<'_, '_>) {
+        macs.sort_by_key(|mac| mac.0);
+        let problem = format!(
+            "is there twice, at {} and {}; set the address switches of one of them to a free ID",
+            macs[0], macs[1]
+        );
+        if self.is_polled() { self.journal.problem(&problem) } else { self.fail(&problem, cx) }
     }
 
     pub fn on_sdo(&mut self, sdo: &Sdo<'_>, cx: &mut Context<'_, '_>) -> Result<(), DropReason> {
@@ -115,10 +151,14 @@ impl Boot {
                 self.is_first_try &= !is_gone;
                 self.prompt(cx);
             }
-            Stage::Configuring(_) | Stage::Signalling { .. } | Stage::Joining if is_gone => {
+            Stage::Configuring(_) | Stage::Signalling { .. } | Stage::Joining | Stage::Chaining
+                if is_gone =>
+            {
                 self.fail("fell silent during its boot-up; check its power and its cable", cx);
             }
-            Stage::Configuring(_) | Stage::Signalling { .. } | Stage::Joining => self.prompt(cx),
+            Stage::Configuring(_) | Stage::Signalling { .. } | Stage::Joining | Stage::Chaining => {
+                self.prompt(cx)
+            }
             _ => {}
         }
     }
@@ -154,7 +194,7 @@ impl Boot {
             "stopped answering{}: {}; check its power and its cable, \
              or raise `response_timeout` or `tolerated_losses`",
             cx.recent_stall(),
-            ErrorCode::LOSS_OF_PRES
+            if self.sends_no_pres() { ErrorCode::LOSS_OF_STATUS } else { ErrorCode::LOSS_OF_PRES }
         );
         if matches!(self.stage, Stage::Running) {
             self.journal.losses += 1;

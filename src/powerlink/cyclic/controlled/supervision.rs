@@ -1,0 +1,96 @@
+//! A controlled node's watch over the cycle. Each method gives the error that ends it, if any.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::link::{Loss, Setup, Shown};
+use crate::powerlink::cyclic::threshold::LossCounter;
+use crate::powerlink::wire::ErrorCode;
+use crate::time::Instant;
+
+pub struct Supervision {
+    shown: Arc<Shown>,
+    counters: [LossCounter; 3],
+    pub soc_deadline: Instant,
+    awaits_soa: bool,
+    awaits_preq: bool,
+    /// The cycles from one PReq to the next. `None` until the first: the node may be async-only.
+    preq_interval: Option<u32>,
+    cycles_without_preq: u32,
+}
+
+impl Supervision {
+    pub fn new(shown: Arc<Shown>, thresholds: [u32; 3]) -> Self {
+        Self {
+            shown,
+            counters: thresholds.map(LossCounter::new),
+            soc_deadline: Instant::NEVER,
+            awaits_soa: false,
+            awaits_preq: false,
+            preq_interval: None,
+            cycles_without_preq: 0,
+        }
+    }
+
+    pub fn pause(&mut self) {
+        (self.soc_deadline, self.awaits_soa, self.awaits_preq) = (Instant::NEVER, false, false);
+        (self.preq_interval, self.cycles_without_preq) = (None, 0);
+        self.counters.iter_mut().for_each(LossCounter::clear);
+    }
+
+    fn count_loss(&mut self, loss: Loss, code: ErrorCode) -> Option<ErrorCode> {
+        let (counter, [total, level]) =
+            (&mut self.counters[loss as usize], &self.shown.losses[loss as usize]);
+        let is_too_many = counter.count_loss();
+        total.fetch_add(1, Relaxed);
+        level.store(counter.count(), Relaxed);
+        is_too_many.then_some(code)
+    }
+
+    #[inline]
+    fn count_arrival(&mut self, loss: Loss) {
+        let counter = &mut self.counters[loss as usize];
+        counter.count_clean_cycle();
+        self.shown.losses[loss as usize][1].store(counter.count(), Relaxed);
+    }
+
+    pub fn on_soc(&mut self, setup: &Setup, is_polled: bool, now: Instant) -> Option<ErrorCode> {
+        self.count_arrival(Loss::Soc);
+        self.awaits_preq = is_polled;
+        if !setup.cycle.is_zero() {
+            self.soc_deadline = now + setup.cycle + setup.soc_tolerance;
+        }
+        let lacked_soa = std::mem::replace(&mut self.awaits_soa, true);
+        if lacked_soa { self.count_loss(Loss::Soa, ErrorCode::LOSS_OF_SOA) } else { None }
+    }
+
+    #[inline]
+    pub fn on_preq(&mut self, interval: u32) {
+        (self.awaits_preq, self.preq_interval, self.cycles_without_preq) =
+            (false, Some(interval), 0);
+        self.count_arrival(Loss::Preq);
+    }
+
+    pub fn on_soa(&mut self) -> Option<ErrorCode> {
+        if std::mem::take(&mut self.awaits_soa) {
+            self.count_arrival(Loss::Soa);
+        }
+        let lacked_preq = std::mem::take(&mut self.awaits_preq);
+        let interval = self.preq_interval.filter(|_| lacked_preq)?;
+        self.cycles_without_preq = (self.cycles_without_preq + 1) % interval;
+        if self.cycles_without_preq != 0 {
+            return None;
+        }
+        self.count_loss(Loss::Preq, ErrorCode::LOSS_OF_PREQ)
+    }
+
+    /// A stall of our own counts as one loss, however long it was.
+    pub fn keep_time(&mut self, setup: &Setup, now: Instant) -> Option<ErrorCode> {
+        if self.soc_deadline > now {
+            return None;
+        }
+        let next = self.soc_deadline + setup.cycle;
+        self.soc_deadline = if next > now { next } else { now + setup.cycle };
+        self.count_loss(Loss::Soc, ErrorCode::LOSS_OF_SOC)
+    }
+}
