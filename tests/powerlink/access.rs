@@ -101,6 +101,16 @@ fn chained_nodes_answer_our_pres_in_their_places_and_keep_them_when_one_leaves()
 }
 
 #[test]
+fn a_chained_node_s_errors_follow_each_other_without_a_preq() {
+    let mut world = exchanging(&nodes("", &["chained"]), 1);
+    for (count, code) in [(1, 0x2310), (2, 0x4210), (3, 0x5000)] {
+        world.peers.disturb("io", Disturbance::RaiseError { peer: 0, code });
+        world.run_for(ms(10));
+        assert_eq!(world.gateway.diagnoses("io").len(), count);
+    }
+}
+
+#[test]
 fn a_chained_node_is_told_the_limit_of_our_pres_and_survives_lost_sync_frames() {
     let toml = nodes("broadcast = [{ name = 'table', type = 'bytes[99]' }]", &["chained"]);
     let mut world = World::new(&toml);
@@ -125,7 +135,7 @@ fn the_gateway_can_be_chained_or_multiplexed_and_spoils_its_outputs_when_they_st
 
         lose(&mut world, usize::MAX, |it| it.source() == 240 && matches!(it.kind(), PREQ | PRES));
         let time = world.run_until(ms(20), |world| !world.peers.is_good("plc.6200/1")).unwrap();
-        assert!(time <= if access == "chained" { ms(2) } else { ms(8) }, "{time:?}");
+        assert!(time <= if access == "chained" { ms(3) } else { ms(9) }, "{time:?}");
     }
 }
 
@@ -146,7 +156,7 @@ fn a_node_that_lacks_its_access_is_named() {
 
 #[test]
 fn an_async_only_node_runs_without_a_preq_serves_requests_and_is_missed() {
-    let toml = nodes("nodes.meter = { id = 9, access = 'async-only' }", &["polled"])
+    let toml = nodes("nodes.meter = { id = 254, access = 'async-only' }", &["polled"])
         + &request("io.table", "io.meter.2000/1", "bytes");
     let mut world = watching(World::new(&toml));
     world.run_until_ready();
@@ -159,7 +169,7 @@ fn an_async_only_node_runs_without_a_preq_serves_requests_and_is_missed() {
     world.peers.disturb("io", Disturbance::RaiseError { peer: 0, code: 0x4210 });
     world.run_for(ms(110));
     assert_eq!(world.gateway.diagnoses("io").len(), 1);
-    assert!(frames(&world, |frame| frame.is_preq_to(9) || frame.is_pres_from(9)).is_empty());
+    assert!(frames(&world, |frame| frame.is_preq_to(254) || frame.is_pres_from(254)).is_empty());
 
     power(&mut world, "io", 0, false);
     world.run_for(ms(210));

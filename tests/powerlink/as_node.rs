@@ -6,7 +6,7 @@ use cyclegate::Value;
 use cyclegate::unstable::config::Config;
 use cyclegate::unstable::role::Disturbance;
 use cyclegate::unstable::service::{Address, Operation, Request};
-use cyclegate::unstable::sim::{Fate, Side, World};
+use cyclegate::unstable::sim::{Fate, Side, Wire, World};
 
 use crate::rig::*;
 
@@ -61,6 +61,22 @@ fn routes_take_the_next_free_objects_and_a_wrong_address_is_refused() {
         let refused = Config::parse("test.toml", &network(&GATEWAY.replace("plc.text", name)));
         assert_says(&refused.err().unwrap().to_string(), &[words]);
     }
+}
+
+#[test]
+fn the_pres_that_is_ready_at_the_soc_leaves_at_once_with_what_has_changed_since() {
+    let mut world = pair(&two_nodes("").replace("id = 2", "id = 2\noptional = true"), &controlled_node(1, OCTETS));
+    world.set_wire("io", Wire { megabits: Some(100), ..Wire::default() });
+    world.run_until_ready();
+    world.take_capture("io");
+    world.run_until(CYCLE, |world| world.capture("io").iter().any(|it| it.kind() == SOC)).unwrap();
+    // The SoC has arrived after 11.72 us, and the PReq after 18.44 us.
+    let soc = world.now();
+    world.run_for(us(15));
+    world.peers.write("plc.6000/1", Value::Integer(9));
+    world.run_for(us(15));
+    let pres = frames(&world, |frame| frame.is_pres_from(1)).pop().unwrap();
+    assert_eq!(((pres.time - soc).as_nanos(), pres.bytes[24]), (18_440, 9));
 }
 
 #[test]

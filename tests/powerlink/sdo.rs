@@ -174,15 +174,15 @@ fn process_data_and_loss_counters_are_read_by_sdo_and_a_bad_value_is_refused() {
 }
 
 #[test]
-fn a_flood_of_tools_takes_eight_places_until_they_have_been_silent_for_long() {
+fn a_flood_of_tools_takes_the_spare_places_until_they_have_been_silent_for_long() {
     let mut world = running(&two_nodes(""));
     let mut tool = Tool::new("io", 240);
     let mut connects = |world: &mut World| {
         tool.port += 1;
         tool.connect(world)
     };
-    assert_eq!((0..12).filter(|_| connects(&mut world)).count(), 8);
-    assert_eq!(world.gateway.stats("io").drops.of(DropReason::QueueFull), 4);
+    assert_eq!((0..12).filter(|_| connects(&mut world)).count(), 2 + 8);
+    assert_eq!(world.gateway.stats("io").drops.of(DropReason::QueueFull), 2);
     world.run_for(ms(15_000));
     assert!(connects(&mut world) && world.gateway.is_ready());
 }

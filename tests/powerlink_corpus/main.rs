@@ -1,9 +1,12 @@
 //! POWERLINK frames against Wireshark: those of real equipment, and our own.
 
 mod agreement;
+mod features;
 #[path = "../support/needs.rs"]
 mod needs;
 mod ours;
+mod projects;
+mod replay;
 mod schema;
 mod tshark;
 
@@ -25,6 +28,11 @@ fn main() {
             &[TSHARK],
             ours::check,
         ),
+        trial("tshark_finds_them_in_the_frames_of_the_further_features", &[TSHARK], features::check),
+        trial("our_node_answers_a_real_managing_node_as_the_real_nodes_did", &[Need::Folder(CORPUS), TSHARK], || replay::check_boot_ups(&corpus("captures"))),
+        trial("our_node_answers_a_real_tool_over_udp", &[Need::Folder(CORPUS), TSHARK], || replay::check_udp(&corpus("captures"))),
+        trial("real_lists_of_objects_are_read_and_written_alike", &[Need::Folder(CORPUS), TSHARK], || replay::check_lists(&corpus("captures"))),
+        trial("real_projects_and_configured_descriptions_boot", &[Need::Folder(CORPUS)], || projects::check(&corpus(""))),
         trial(
             "the_exported_xdd_passes_the_schema",
             &[Need::Folder(CORPUS), Need::Program("xmllint")],
@@ -34,8 +42,12 @@ fn main() {
     libtest_mimic::run(&Arguments::from_args(), trials).exit();
 }
 
+fn corpus(folder: &str) -> std::path::PathBuf {
+    needs::folder(CORPUS).unwrap().join("powerlink").join(folder)
+}
+
 fn check_corpus() {
-    let folder = needs::folder(CORPUS).unwrap().join("powerlink/captures");
+    let folder = corpus("captures");
     let mut frames = 0;
     for entry in folder.read_dir().expect("the corpus has POWERLINK captures") {
         frames += agreement::check(&entry.unwrap().path());

@@ -50,7 +50,7 @@ const EXPECTED: &[&str] = &[
     "epl.soa.stat == 0xfd && epl.soa.svid == 0",
     "eth.dst == 01:11:1e:00:00:04 && epl.src == 7 && epl.dest == 255 && frame.len == 176 \
      && epl.asnd.ires.state == 0x1d && epl.asnd.ires.eplver == 0x20 \
-     && epl.asnd.ires.features == 0x65 && epl.asnd.ires.mtu == 300 \
+     && epl.asnd.ires.features == 0x4c277 && epl.asnd.ires.mtu == 300 \
      && epl.asnd.ires.pollinsize == 36 && epl.asnd.ires.polloutsizes == 36 \
      && epl.asnd.ires.resptime == 10000 && epl.asnd.ires.devicetype == 402 \
      && epl.asnd.ires.vendorid == 11 && epl.asnd.ires.productcode == 12 \

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 use std::process::Command;
+use std::time::Duration;
 
 fn run(capture: &Path, arguments: &[&str]) -> Vec<u8> {
     let output = Command::new("tshark")
@@ -35,7 +36,15 @@ fn plain(value: &str) -> String {
 
 /// Every frame of a capture in any format.
 pub fn frames(capture: &Path) -> Vec<Vec<u8>> {
+    timed_frames(capture).into_iter().map(|(_, frame)| frame).collect()
+}
+
+pub fn timed_frames(capture: &Path) -> Vec<(Duration, Vec<u8>)> {
     let pcap = run(capture, &["-F", "pcap", "-w", "-"]);
     let mut reader = pcap_file::pcap::PcapReader::new(&pcap[..]).unwrap();
-    std::iter::from_fn(|| Some(reader.next_packet()?.unwrap().data().to_vec())).collect()
+    let next = || {
+        let packet = reader.next_packet()?.unwrap();
+        Some((packet.timestamp(), packet.data().to_vec()))
+    };
+    std::iter::from_fn(next).collect()
 }

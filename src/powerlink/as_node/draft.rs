@@ -7,10 +7,8 @@ use crate::dictionary::ObjectAddress;
 use crate::powerlink::network::{IDENTITY_KEYS, Network, Node, Payload};
 use crate::powerlink::objects::Channel;
 use crate::powerlink::services::Services;
-use crate::powerlink::settings::{
-    DEFAULT_CYCLE, read_cycle, read_id, read_payload, read_sdo_over_udp,
-};
-use crate::powerlink::wire::{MANAGING_NODE, MAX_PAYLOAD};
+use crate::powerlink::settings::{DEFAULT_CYCLE, read_cycle, read_payload, read_sdo_over_udp};
+use crate::powerlink::wire::{LAST_CONTROLLED_NODE, MANAGING_NODE, MAX_PAYLOAD};
 use crate::role::{FarEnd, Lookup, NetworkDraft, NetworkModel};
 use crate::service::{Endpoint, Offer, ParameterType};
 use crate::settings::{Item, Problems, Refusal, Section, Span};
@@ -63,7 +61,9 @@ pub fn read_controlled_node(section: &Section<'_>, _ports: usize) -> Option<Box<
     let node = Node {
         // Its signals have the origin `Origin::controller`.
         name: "controller".into(),
-        id: read_id(section, &[]).unwrap_or(1),
+        id: (section.required("id", "1"))
+            .and_then(|it| it.integer(1..=LAST_CONTROLLED_NODE))
+            .unwrap_or(1),
         identity: IDENTITY_KEYS.map(|key| section.optional(key)?.integer(0..=u32::MAX)),
         response_timeout: cycle / 2,
         tolerated_losses: SIMULATED_TOLERATED_LOSSES,

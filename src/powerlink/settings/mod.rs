@@ -7,7 +7,7 @@ mod project;
 
 use std::time::Duration;
 
-pub use node::{read_id, read_sdo_over_udp};
+pub use node::read_sdo_over_udp;
 pub use payload::read_payload;
 
 use super::draft::ManagingDraft;
@@ -138,7 +138,7 @@ fn read_nodes(section: &Section<'_>, has_project: bool, network: &mut Network) {
     let (mut files, mut named, mut cross_traffic) = (node::Files::new(), Vec::new(), Vec::new());
     for entry in entries.iter().take(most) {
         let (Some(name), Some(keys)) = (entry.key_as_name(), entry.section()) else { continue };
-        let id = read_id(&keys, &named).unwrap_or(0);
+        let id = node::read_id(&keys, &named).unwrap_or(0);
         named.push((name, id));
         if let Some(node) = network.nodes.iter_mut().find(|it| it.is_of_project && it.id == id) {
             node.name = name.to_owned();

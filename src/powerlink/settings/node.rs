@@ -9,8 +9,9 @@ use crate::powerlink::described::Description;
 use crate::powerlink::description::Xdd;
 use crate::powerlink::network::{Access, IDENTITY_KEYS, Network, Node, Payload};
 use crate::powerlink::objects::Channel;
-use crate::powerlink::wire::LAST_CONTROLLED_NODE;
+use crate::powerlink::wire::{LAST_CONTROLLED_NODE, TOOL_NODES};
 use crate::settings::{Item, Refusal, Section};
+use crate::signal::Value;
 
 /// Many nodes share one description.
 pub type Files = HashMap<PathBuf, Result<Arc<Xdd>, Refusal>>;
@@ -132,7 +133,11 @@ fn read_described_objects(section: &Section<'_>, node: &mut Node) {
 /// `others` are the names and IDs of the nodes before it.
 pub fn read_id(section: &Section<'_>, others: &[(&str, u8)]) -> Option<u8> {
     let item = section.required("id", "1")?;
-    let id = item.integer(1..=LAST_CONTROLLED_NODE)?;
+    let is_async_only =
+        || section.optional("access").and_then(|it| it.as_text()) == Some("async-only");
+    let tool =
+        TOOL_NODES.into_iter().find(|&id| item.as_value() == Some(Value::Integer(id.into())));
+    let id = tool.filter(|_| is_async_only()).or_else(|| item.integer(1..=LAST_CONTROLLED_NODE))?;
     match others.iter().find(|(_, other)| *other == id) {
         Some((other, _)) => item.reject(
             format!("node `{other}` has the ID {id} already"),

@@ -8,7 +8,7 @@ use crate::powerlink::network::{Access, Network, Node, Object, Payload, Subscrip
 use crate::powerlink::objects::{self, Channel, MappingEntry, NO_OBJECT};
 use crate::powerlink::signals::STATUS_NAMES;
 use crate::powerlink::wire::{
-    ASYNC_MTU, LARGEST_MTU, LAST_CONTROLLED_NODE, MANAGING_NODE, MAX_PAYLOAD,
+    ASYNC_MTU, LARGEST_MTU, LAST_CONTROLLED_NODE, MANAGING_NODE, MAX_PAYLOAD, TOOL_NODES,
 };
 use crate::settings::{Item, Problems, show_duration};
 use crate::signal::{ByteOrder, DataType, Field};
@@ -47,7 +47,8 @@ pub fn read(item: &Item<'_>, network: &mut Network, problems: &Problems) -> Opti
         project.managing.get(&objects::PRESCALER).map_or(0, |&cycles| cycles as u16);
     network.broadcast = payload(&project.broadcast, &[], None);
     for described in &project.nodes {
-        if described.id > LAST_CONTROLLED_NODE {
+        let is_tool = TOOL_NODES.contains(&described.id) && described.is(ProjectNode::ASYNC_ONLY);
+        if described.id > LAST_CONTROLLED_NODE && !is_tool {
             let cause = format!(
                 "node {} of the project is no controlled node, and is left out",
                 described.id

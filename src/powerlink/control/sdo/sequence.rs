@@ -112,8 +112,9 @@ impl Sequence {
             }
             (State::Connected, Open | Asking, Open | Asking) => return Ok(self.on_traffic(sdo)),
             (State::Closed, Open | Asking, Open | Asking) => {
-                // The peer believes in a connection, and must learn that it is gone.
-                self.owes_frame = true;
+                // A peer that waits must learn that its connection is gone. One that only
+                // acknowledges would take our word for the end of the next one that it opens.
+                self.owes_frame |= sdo.command.is_some() || rcon == Asking || scon == Asking;
                 return Err(DropReason::Unexpected);
             }
             _ => return Err(DropReason::Unexpected),

@@ -56,6 +56,14 @@ fn a_write_that_ends_before_its_announced_size_is_refused() {
     assert_eq!(code, Some(AbortCode::WRONG_LENGTH));
 }
 
+#[test]
+fn a_forgotten_connection_is_closed_only_for_a_peer_that_waits() {
+    let mut server = Session::default();
+    receive(&mut server, &[6, 6, 0, 0]);
+    assert_eq!(server.next_frame(), None);
+    assert_eq!(reply(&mut server, &[6, 7, 0, 0]), [0, 0, 0, 0]);
+}
+
 proptest! {
     /// Both ends write at once, in more segments than there are sequence numbers.
     #[test]

@@ -14,6 +14,8 @@ pub struct Signalling {
     /// The oldest first.
     waiting: [Option<ErrorEntry>; MOST_WAITING],
     has_new_status: bool,
+    /// The managing node has seen the last change.
+    is_acknowledged: bool,
 }
 
 impl Signalling {
@@ -23,6 +25,7 @@ impl Signalling {
         published: None,
         waiting: [None; MOST_WAITING],
         has_new_status: false,
+        is_acknowledged: false,
     };
 
     pub fn report(&mut self, entry: ErrorEntry) {
@@ -37,7 +40,7 @@ impl Signalling {
     pub fn on_status_request(&mut self, flags: u8) {
         self.exception_clear = flags & flag::EXCEPTION_RESET != 0;
         if self.exception_clear {
-            (self.exception_new, self.published) = (false, None);
+            (self.exception_new, self.published, self.is_acknowledged) = (false, None, false);
         } else {
             self.on_acknowledgement(flags);
         }
@@ -45,13 +48,22 @@ impl Signalling {
 
     #[inline]
     pub fn on_acknowledgement(&mut self, flags: u8) {
-        if (flags & flag::EXCEPTION_ACKNOWLEDGE != 0) == self.exception_new {
-            self.published = self.waiting[0].take();
-            if self.published.is_some() {
-                self.waiting.rotate_left(1);
-            }
-            self.exception_new ^=
-                std::mem::take(&mut self.has_new_status) || self.published.is_some();
+        self.is_acknowledged = (flags & flag::EXCEPTION_ACKNOWLEDGE != 0) == self.exception_new;
+        self.publish();
+    }
+
+    /// A chained node has only its PRes to go by, and so acts on the last acknowledgement.
+    #[inline]
+    pub fn publish(&mut self) {
+        if !self.is_acknowledged {
+            return;
+        }
+        self.published = self.waiting[0].take();
+        if self.published.is_some() {
+            self.waiting.rotate_left(1);
+        }
+        if std::mem::take(&mut self.has_new_status) || self.published.is_some() {
+            (self.exception_new, self.is_acknowledged) = (!self.exception_new, false);
         }
     }
 

@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use super::node::PolledNode;
 use super::{Cycle, Event, Inputs, Phase, Question, Report};
 use crate::net::{DropReason, EthernetFrame, MacAddress};
 use crate::powerlink::cyclic::{Outcome, screen_ip};
@@ -178,9 +177,15 @@ impl Cycle {
         if !std::mem::take(&mut self.nodes[node].owes_status) {
             return Err(DropReason::Unexpected);
         }
-        let PolledNode { exception_acknowledge, has_news, .. } = &mut self.nodes[node];
+        let polled = &mut self.nodes[node];
         let exception_new = status.flags & flag::EXCEPTION_NEW != 0;
-        *has_news |= std::mem::replace(exception_acknowledge, exception_new) != exception_new;
+        if std::mem::replace(&mut polled.exception_acknowledge, exception_new) != exception_new {
+            polled.has_news = true;
+            // It gets no PReq that could carry the acknowledgement.
+            if polled.access == Access::Chained && polled.is_polled {
+                self.schedule.ask(node, Question::Status);
+            }
+        }
         self.note_answer(node, status.state, status.requests);
         if self.nodes[node].is_watched_by_status() {
             let before = self.nodes[node].report;

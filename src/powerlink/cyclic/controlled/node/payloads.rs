@@ -72,6 +72,7 @@ impl HostedNode {
     pub fn on_managing_pres(&mut self, now: Instant) {
         if self.state.is_isochronous() && self.chaining.is_on {
             self.supervision.on_preq(1);
+            self.signalling.publish();
             self.chaining.on_managing_pres(now);
         }
     }
