@@ -31,6 +31,7 @@ enum {
     ETHER_TYPE_POWERLINK = 0x88AB,
     ETHER_TYPE_TYPE_22 = 0x88B5,
     ETHER_TYPE_LLDP = 0x88CC,
+    TYPE_22_MAGIC = 0x4347,
     FIRST_DCP_FRAME_ID = 0xFEFC,
     LAST_DCP_FRAME_ID = 0xFEFF,
 };
@@ -87,7 +88,10 @@ INLINE enum class classify(const __u8 *frame, const __u8 *end, __u64 own_address
     }
     *ptcp = ether_type == ETHER_TYPE_PROFINET && is_ptcp(frame_id);
 
-    // Tested first: no cyclic frame is broadcast, so no EtherType gets a storm past the limit.
+    // The frames of a Type 22 line are the only cyclic ones that are broadcast, so no other
+    // EtherType gets a storm past the limit.
+    if (ether_type == ETHER_TYPE_TYPE_22 && frame_id == TYPE_22_MAGIC)
+        return REAL_TIME;
     if (destination == 0xFFFFFFFFFFFF)
         return BROADCAST;
     if (ether_type == ETHER_TYPE_POWERLINK || ether_type == ETHER_TYPE_TYPE_22)

@@ -41,6 +41,8 @@ fn classes(mut b: End) {
         ("real_time", own, PROFINET, 0xFEFB),
         ("real_time", MULTICAST, PROFINET, 0xFF00),
         ("real_time", STRANGER, 0x88B5, 0),
+        ("real_time", BROADCAST, 0x88B5, 0x4347),
+        ("broadcast", BROADCAST, 0x88B5, 0),
         ("real_time", NEAREST_BRIDGE, PROFINET, 0xFF40),
         ("lldp", NEAREST_BRIDGE, 0x88CC, 0),
         ("multicast", NEAREST_BRIDGE, IPV4, 0),

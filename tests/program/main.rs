@@ -6,8 +6,10 @@ mod appliance_monitoring;
 mod commands;
 #[path = "../support/configs.rs"]
 mod configs;
+mod cores;
 mod demo;
 mod doctor;
+mod dpdk;
 mod http;
 mod inspect;
 mod interop;
@@ -25,6 +27,7 @@ mod pktgen_schedule;
 #[path = "../services/plant.rs"]
 mod plant;
 mod process;
+mod profinet_tools;
 mod ptcp;
 mod rig;
 mod services;
@@ -46,6 +49,8 @@ fn main() {
         commands::all,
         doctor::all,
         demo::all,
+        dpdk::all,
+        cores::all,
         http::all,
         inspect::all,
         interop::all,
@@ -56,6 +61,7 @@ fn main() {
         pktgen::all,
         pktgen_frames::all,
         pktgen_schedule::all,
+        profinet_tools::all,
         ptcp::all,
         services::all,
     ];

@@ -13,6 +13,7 @@ use crate::net::DropReason;
 use crate::net::ethernet::{MIN_FRAME_LEN, WIRE_OVERHEAD, wire_time};
 use crate::port::Frame;
 use crate::profinet::isochronous::{MAX_FRAMES, MEGABITS};
+use crate::profinet::wire::traffic::Traffic;
 use crate::role::{CyclicContext, Timebase, Verdict};
 use crate::time::Instant;
 
@@ -37,6 +38,7 @@ pub struct EgressCounts {
     pub fragments: u64,
     /// Class 3 frames that could not leave in time.
     pub late: u64,
+    pub sent: Traffic,
 }
 
 /// How many octets a green frame may have now, and when that is more.
@@ -174,7 +176,7 @@ impl Egress {
                 cx.dispose(frame, Verdict::Drop(DropReason::Late));
                 continue;
             }
-            self.occupy(frame.len(), now, megabits);
+            self.occupy(&frame, now, megabits);
             cx.send_on(self.port, frame);
         }
         let green_due = loop {
@@ -182,7 +184,7 @@ impl Egress {
                 Err(due) => break due,
                 Ok(None) => {}
                 Ok(Some((mut frame, tag))) => {
-                    self.occupy(frame.len(), now, megabits);
+                    self.occupy(&frame, now, megabits);
                     let Some(tag) = tag else {
                         cx.send_on(self.port, frame);
                         continue;
@@ -197,9 +199,10 @@ impl Egress {
     }
 
     #[inline]
-    fn occupy(&mut self, len: usize, now: Instant, megabits: Option<u32>) {
+    fn occupy(&mut self, frame: &[u8], now: Instant, megabits: Option<u32>) {
+        self.counts.sent.count(frame);
         self.busy_until = self.busy_until.max(now)
-            + megabits.map_or(Duration::ZERO, |speed| wire_time(len, speed));
+            + megabits.map_or(Duration::ZERO, |speed| wire_time(frame.len(), speed));
     }
 
     /// The next green frame with its tag, or `None` after a step that gave no frame. The error is
