@@ -30,7 +30,7 @@ impl ManagingModel {
         let mut signals = signals::process_signals(&network, Direction::Incoming);
         signals.extend(signals::broadcast_signals(&network));
         signals.extend(signals::status_signals(&network));
-        Self { network: network, signals, services }
+        Self { network, signals, services }
     }
 }
 

@@ -11,13 +11,17 @@ fn nodes(keys: &str, accesses: &[&str]) -> String {
     let node = |(access, id): (&&str, u8)| {
         format!("[networks.io.nodes.n{id}]\nid = {id}\naccess = '{access}'\n{OCTETS}\n")
     };
-    network(&format!("cycle = '1ms'\n{keys}\n{}", accesses.iter().zip(1..).map(node).collect::<String>()))
+    network(&format!(
+        "cycle = '1ms'\n{keys}\n{}",
+        accesses.iter().zip(1..).map(node).collect::<String>()
+    ))
 }
 
 fn exchanging(toml: &str, count: i128) -> World {
     let mut world = watching(World::new(toml));
     world.set_wire("io", Wire { megabits: Some(100), ..Wire::default() });
-    (1..=count).for_each(|n| world.gateway.write(&format!("io.n{n}.6200/1"), Value::Integer(10 + n)));
+    (1..=count)
+        .for_each(|n| world.gateway.write(&format!("io.n{n}.6200/1"), Value::Integer(10 + n)));
     world.run_until_ready();
     for n in 1..=count {
         assert_eq!(number(&world.gateway, &format!("io.n{n}.6000/1")), 10 + n);
@@ -58,7 +62,8 @@ fn a_multiplexed_node_counts_one_lost_preq_for_each_round() {
     world.run_for(ms(100));
     assert!(world.gateway.is_ready() && peer(&world, 1).losses == 0);
     lose(&mut world, 2, |frame| frame.is_preq_to(2));
-    let fallen_back = |world: &World| world.peers.status("io").peers[1].state == "pre_operational_1";
+    let fallen_back =
+        |world: &World| world.peers.status("io").peers[1].state == "pre_operational_1";
     assert!((8..=16).contains(&world.run_until(ms(30), fallen_back).unwrap().as_millis()));
     world.run_until_ready();
 }
@@ -83,7 +88,14 @@ fn chained_nodes_answer_our_pres_in_their_places_and_keep_them_when_one_leaves()
     let mut world = exchanging(&nodes("", &CHAIN), 4);
     world.run_for(ms(3));
     // A frame takes 6.72 us, the wire 5 us, and each place in the chain has 25 us to spare.
-    let whole = [(PRES, 240, 6), (PRES, 1, 18), (PRES, 3, 50), (PRES, 4, 81), (PREQ, 240, 93), (PRES, 2, 105)];
+    let whole = [
+        (PRES, 240, 6),
+        (PRES, 1, 18),
+        (PRES, 3, 50),
+        (PRES, 4, 81),
+        (PREQ, 240, 93),
+        (PRES, 2, 105),
+    ];
     let cycle = cycles(&world).pop().unwrap();
     assert_eq!(timetable(&cycle), whole);
     assert_eq!(cycle[1].bytes[17..27], [OPERATIONAL, 1, 0, 0, 0, 3, 0, 11, 13, 14]);
@@ -117,7 +129,9 @@ fn a_chained_node_is_told_the_limit_of_our_pres_and_survives_lost_sync_frames() 
     lose(&mut world, 3, |frame| frame.is_asnd(6));
     world.run_until_ready();
     let writes: Vec<_> = world.capture("io").iter().filter_map(Fields::sdo_write).collect();
-    for write in [(0x1F8D, 240, 100), (0x1F98, 4, 100), (0x1400, 1, 240), (0x1600, 1, 0x0008_0318_0001_6200)] {
+    for write in
+        [(0x1F8D, 240, 100), (0x1F98, 4, 100), (0x1400, 1, 240), (0x1600, 1, 0x0008_0318_0001_6200)]
+    {
         assert!(writes.contains(&write), "{write:X?} is not in {writes:X?}");
     }
     assert_eq!(peer(&world, 0).last_error, None);
@@ -141,7 +155,9 @@ fn the_gateway_can_be_chained_or_multiplexed_and_spoils_its_outputs_when_they_st
 
 #[test]
 fn a_node_that_lacks_its_access_is_named() {
-    for (access, words) in [("chained", "cannot be chained"), ("multiplexed", "cannot be multiplexed")] {
+    for (access, words) in
+        [("chained", "cannot be chained"), ("multiplexed", "cannot be multiplexed")]
+    {
         let mut world = World::new(&nodes("multiplexed_cycles = 2", &[access]));
         world.set_filter("io", |frame| {
             if frame.is_asnd(IDENT) {
@@ -160,7 +176,10 @@ fn an_async_only_node_runs_without_a_preq_serves_requests_and_is_missed() {
         + &request("io.table", "io.meter.2000/1", "bytes");
     let mut world = watching(World::new(&toml));
     world.run_until_ready();
-    assert_eq!(["io.meter.online", "io.meter.state"].map(|it| number(&world.gateway, it)), [1, 0xFD]);
+    assert_eq!(
+        ["io.meter.online", "io.meter.state"].map(|it| number(&world.gateway, it)),
+        [1, 0xFD]
+    );
     let table = vec![7; 2000];
     let start = world.now();
     write(&mut world, Side::Gateway, "io.meter.2000/1", &table).unwrap();
@@ -186,7 +205,10 @@ fn keys_that_do_not_go_together_are_explained() {
         (nodes("", &["polled"]) + "slot = 1", "only a multiplexed node has a slot"),
         (nodes("multiplexed_cycles = 2", &["multiplexed"]) + "slot = 3", "from 1 to 2"),
         (nodes("", &["async-only"]), "an async-only node has no process data"),
-        (nodes("broadcast = [{ name = 'b', type = 'bytes[1490]' }]", &["chained"]), "holds 1490 octets"),
+        (
+            nodes("broadcast = [{ name = 'b', type = 'bytes[1490]' }]", &["chained"]),
+            "holds 1490 octets",
+        ),
     ] {
         assert_says(&problems(&toml), &[words]);
     }

@@ -65,7 +65,10 @@ fn routes_take_the_next_free_objects_and_a_wrong_address_is_refused() {
 
 #[test]
 fn the_pres_that_is_ready_at_the_soc_leaves_at_once_with_what_has_changed_since() {
-    let mut world = pair(&two_nodes("").replace("id = 2", "id = 2\noptional = true"), &controlled_node(1, OCTETS));
+    let mut world = pair(
+        &two_nodes("").replace("id = 2", "id = 2\noptional = true"),
+        &controlled_node(1, OCTETS),
+    );
     world.set_wire("io", Wire { megabits: Some(100), ..Wire::default() });
     world.run_until_ready();
     world.take_capture("io");

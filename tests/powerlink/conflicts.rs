@@ -56,7 +56,10 @@ fn a_controlled_node_reports_a_second_managing_node_and_obeys_only_the_first() {
         world.inject("io", Side::Gateway, &reset);
         world.run_for(ms(10));
     }
-    assert_eq!(log.lines_with("two managing nodes are active, at 02:00:00:00:01:01 and 02:00:00:00:01:99"), 1);
+    assert_eq!(
+        log.lines_with("two managing nodes are active, at 02:00:00:00:01:01 and 02:00:00:00:01:99"),
+        1
+    );
     assert_eq!(log.lines_with("reports: there is more than one managing node"), 1);
     assert!(world.peers.is_ready() && peer(&world, 0).losses == 0);
     assert_eq!(world.peers.status("plc").details["other_managing_node"], "02:00:00:00:01:99");
@@ -67,7 +70,10 @@ fn a_controlled_node_reports_a_second_managing_node_and_obeys_only_the_first() {
 #[test]
 fn a_controlled_node_names_the_mapping_that_it_refuses() {
     for (wrong, words) in [
-        ("'6000/1', type = 'u16'", "map 6000/1 with 16 bits at bit 0, but that is of type u8, with 8 bits"),
+        (
+            "'6000/1', type = 'u16'",
+            "map 6000/1 with 16 bits at bit 0, but that is of type u8, with 8 bits",
+        ),
         ("'6000/2', type = 'u8'", "map 6000/2 with 8 bits at bit 0, but it sends no such object"),
     ] {
         let managing = one_node(&OCTETS.replace("'6000/1', type = 'u8'", wrong));
@@ -89,7 +95,10 @@ fn a_short_preq_is_named_and_signalled_to_the_managing_node_once() {
         Fate::Arrive
     });
     world.run_for(ms(3000));
-    assert_says(&own_error(&world), &["the PReq to node 1 is too short: expected 1 octets, found 0"]);
+    assert_says(
+        &own_error(&world),
+        &["the PReq to node 1 is too short: expected 1 octets, found 0"],
+    );
     assert_eq!(log.lines_with("reports: a payload was shorter than its mapping"), 1);
     assert!(!world.peers.is_good("plc.6200/1"));
 }

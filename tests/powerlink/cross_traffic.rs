@@ -5,10 +5,12 @@ use cyclegate::unstable::sim::{Fate, Oscillator, World, peers_of};
 
 use crate::rig::*;
 
-const CROSSING: &str = "cross_traffic = [{ from = 'b.6000/1', to = '6200/2' }, { from = 'speed', to = '6200/3' }]";
+const CROSSING: &str =
+    "cross_traffic = [{ from = 'b.6000/1', to = '6200/2' }, { from = 'speed', to = '6200/3' }]";
 
 fn line(keys_of_a: &str) -> String {
-    let broadcast = "broadcast = [{ name = 'mode', type = 'u8' }, { name = 'speed', type = 'u16' }]";
+    let broadcast =
+        "broadcast = [{ name = 'mode', type = 'u8' }, { name = 'speed', type = 'u16' }]";
     two_nodes(keys_of_a).replacen("cycle =", &format!("{broadcast}\ncycle ="), 1)
 }
 
@@ -21,7 +23,10 @@ fn simulated_nodes_hear_each_other_and_our_pres_which_comes_after_the_polls() {
     assert_eq!(["io.a.6200/2", "io.a.6200/3"].map(|it| number(&world.peers, it)), [77, 0x1234]);
     let cycle = cycles(&world).pop().unwrap();
     let order: Vec<_> = cycle[..7].iter().map(|frame| (frame.kind(), frame.source())).collect();
-    assert_eq!(order, [(SOC, 240), (PREQ, 240), (PRES, 1), (PREQ, 240), (PRES, 2), (PRES, 240), (SOA, 240)]);
+    assert_eq!(
+        order,
+        [(SOC, 240), (PREQ, 240), (PRES, 1), (PREQ, 240), (PRES, 2), (PRES, 240), (SOA, 240)]
+    );
     assert_eq!(cycle[5].bytes[22..27], [3, 0, 0, 0x34, 0x12]);
 }
 
@@ -75,7 +80,10 @@ fn a_partner_s_payload_counts_only_with_rd_and_its_version_and_size() {
         });
         world.run_for(ms(10));
         assert_eq!(quality(&world), [true, false, true]);
-        assert_says(&world.peers.status("plc").peers[0].last_error.clone().unwrap_or_default(), &[words]);
+        assert_says(
+            &world.peers.status("plc").peers[0].last_error.clone().unwrap_or_default(),
+            &[words],
+        );
     }
 }
 
@@ -88,6 +96,9 @@ fn cross_traffic_that_cannot_be_is_explained() {
         ("sped", "6200/2", "did you mean `speed`?"),
         ("speed", "6200/1", "maps 6200/1 twice"),
     ] {
-        assert_says(&problems(&line(&format!("cross_traffic = [{{ from = '{from}', to = '{to}' }}]"))), &[words]);
+        assert_says(
+            &problems(&line(&format!("cross_traffic = [{{ from = '{from}', to = '{to}' }}]"))),
+            &[words],
+        );
     }
 }

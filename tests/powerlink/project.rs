@@ -35,7 +35,8 @@ fn a_project_gives_the_cycle_the_nodes_their_configuration_and_the_names() {
     assert_eq!([0, 1, 2].map(|it| peer(&world, it).name), ["CN7", "siren", "extra"]);
 
     let writes = frames(&world, |frame| frame.destination() == 7);
-    let writes: Vec<_> = writes.iter().filter_map(Fields::sdo_write).map(|it| (it.0, it.1)).collect();
+    let writes: Vec<_> =
+        writes.iter().filter_map(Fields::sdo_write).map(|it| (it.0, it.1)).collect();
     assert_eq!(writes[6..11], [(0x1600, 1), (0x1A00, 1), (0x1A00, 2), (0x1600, 0), (0x1A00, 0)]);
     let own_pres = frames(&world, |frame| frame.is_pres_from(240)).pop().unwrap();
     assert_eq!(own_pres.bytes[22..28], [4, 0, 0, 0, 0, 42]);
@@ -53,7 +54,8 @@ fn a_device_that_does_not_match_the_project_is_named() {
         (5, "`CN7` (ID 7) is another device: expected vendor_id 0x00001234, found 0x00000005"),
         (0x1234, "`CN7` (ID 7) refused to map 6401/3 with 16 bits"),
     ] {
-        let device = network(&format!("[networks.io.nodes.a]\nid = 7\nvendor_id = {vendor}\n{OCTETS}"));
+        let device =
+            network(&format!("[networks.io.nodes.a]\nid = 7\nvendor_id = {vendor}\n{OCTETS}"));
         let mut world = mismatched(&project, &device);
         world.run_for(ms(1500));
         assert_says(&last_error(&world, 0), &[words]);
@@ -67,7 +69,11 @@ fn what_does_not_go_with_the_project_is_explained() {
         (20, "", "entry 2 of"),
         (cdc().len(), "nodes.CN7 = { id = 9 }", "another node of the project has this name"),
         (cdc().len(), "nodes.a = { id = 9, inputs = [] }", "unknown key `inputs`"),
-        (cdc().len(), "[[routes]]\nfrom = 'io.CN7.Sped'\nto = 'io.CN9.Horn'", "did you mean `Speed`?"),
+        (
+            cdc().len(),
+            "[[routes]]\nfrom = 'io.CN7.Sped'\nto = 'io.CN9.Horn'",
+            "did you mean `Speed`?",
+        ),
     ] {
         assert_says(&problems(&with_project(folder.path(), &cdc()[..len], rest)), &[words]);
     }

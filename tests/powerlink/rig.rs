@@ -6,8 +6,8 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use cyclegate::Value;
-use cyclegate::unstable::role::{Disturbance, PeerStatus};
 use cyclegate::unstable::config::Config;
+use cyclegate::unstable::role::{Disturbance, PeerStatus};
 use cyclegate::unstable::service::{Operation, Outcome, Request};
 use cyclegate::unstable::sim::{Captured, Fate, Side, VirtualStation, World, peers_of};
 
@@ -103,7 +103,9 @@ pub fn frames(world: &World, chosen: impl Fn(&Captured) -> bool) -> Vec<Captured
 pub fn commands_to(world: &World, node: u8) -> Vec<u8> {
     let plain = |frame: &Captured| match frame.bytes[18] {
         code @ 0x20..0x40 => (frame.destination() == node).then_some(code),
-        code @ 0x40..0x60 => (frame.bytes[20 + usize::from(node / 8)] >> (node % 8) & 1 == 1).then_some(code - 0x20),
+        code @ 0x40..0x60 => {
+            (frame.bytes[20 + usize::from(node / 8)] >> (node % 8) & 1 == 1).then_some(code - 0x20)
+        }
         _ => None,
     };
     frames(world, |frame| frame.is_asnd(COMMAND)).iter().filter_map(plain).collect()
@@ -143,7 +145,8 @@ pub fn request(from: &str, to: &str, data_type: &str) -> String {
 
 /// Asks for the `to` of one of a station's requests, as an operator does.
 pub fn begin(station: &mut VirtualStation, to: &str, operation: Operation) -> Receiver<Outcome> {
-    let listed = station.config.parameters.iter().find(|it| it.names[1] == to).expect("it is listed");
+    let listed =
+        station.config.parameters.iter().find(|it| it.names[1] == to).expect("it is listed");
     let request = Request { address: listed.to.address, operation };
     station.request(to.split_once('.').unwrap().0, request)
 }

@@ -29,17 +29,36 @@ fn commands(world: &World) -> Vec<u8> {
 /// transport.
 fn clients() -> Vec<(Side, &'static str, World)> {
     let requests = |network: &str, server: &str| -> String {
-        let objects = [("2000/1", "u8"), ("2000/2", "u16"), ("2000/3", "bytes"), ("2000/*", "bytes")];
-        let listed = |((object, kind), n)| request(&format!("{network}.p{n}"), &format!("{server}.{object}"), kind);
-        objects.into_iter().zip(0..).map(|(it, n): (_, u8)| listed((it, n)).replace("writ", &format!("at = '300{n}/0'\nwrit"))).collect()
+        let objects =
+            [("2000/1", "u8"), ("2000/2", "u16"), ("2000/3", "bytes"), ("2000/*", "bytes")];
+        let listed = |((object, kind), n)| {
+            request(&format!("{network}.p{n}"), &format!("{server}.{object}"), kind)
+        };
+        objects
+            .into_iter()
+            .zip(0..)
+            .map(|(it, n): (_, u8)| {
+                listed((it, n)).replace("writ", &format!("at = '300{n}/0'\nwrit"))
+            })
+            .collect()
     };
     let mut all = Vec::new();
     for sdo in ["asnd", "udp"] {
-        let managing = network(&format!("cycle = '1ms'\nnodes.a = {{ id = 1, sdo = '{sdo}' }}\n{}", requests("io", "io.a")));
+        let managing = network(&format!(
+            "cycle = '1ms'\nnodes.a = {{ id = 1, sdo = '{sdo}' }}\n{}",
+            requests("io", "io.a")
+        ));
         all.push((Side::Gateway, "io.a", World::new(&managing)));
         // It has the name `io`, by which the helpers know the link.
-        let controlled = controlled_node(1, &format!("cycle = '1ms'\nsdo = '{sdo}'\n{}", requests("io", "io.controller")));
-        all.push((Side::Gateway, "io.controller", World::new(&controlled.replace("networks.plc", "networks.io"))));
+        let controlled = controlled_node(
+            1,
+            &format!("cycle = '1ms'\nsdo = '{sdo}'\n{}", requests("io", "io.controller")),
+        );
+        all.push((
+            Side::Gateway,
+            "io.controller",
+            World::new(&controlled.replace("networks.plc", "networks.io")),
+        ));
     }
     for (position, (_, _, world)) in all.iter_mut().enumerate() {
         world.run_until_ready();
@@ -65,10 +84,12 @@ fn all_six_commands_cross_in_both_roles_and_both_transports() {
         write(world, side, &at("3"), &text[..300]).unwrap();
 
         let writes = [("1", vec![9]), ("2", vec![8])];
-        let [first, second] = writes.map(|(sub, it)| begin(world.station(side), &at(sub), Operation::Write(it)));
+        let [first, second] =
+            writes.map(|(sub, it)| begin(world.station(side), &at(sub), Operation::Write(it)));
         assert_eq!(outcome(world, &first), Ok(vec![]));
         assert_eq!(outcome(world, &second).unwrap_err().cause, Cause::WrongLength);
-        let reads = ["3", "1", "2"].map(|sub| begin(world.station(side), &at(sub), Operation::Read));
+        let reads =
+            ["3", "1", "2"].map(|sub| begin(world.station(side), &at(sub), Operation::Read));
         assert_eq!(reads.map(|it| outcome(world, &it).unwrap()), [&text[..300], &[9], &[2, 3]]);
         assert_eq!(read(world, side, &at("*")), Ok([&[9, 2, 3], &text[..300]].concat()));
         assert_eq!(commands(world), [3, 2, 1, 0x31, 0x32, 4], "{server}");
@@ -100,7 +121,9 @@ fn requests_go_singly_to_a_server_that_refuses_lists() {
     });
     for value in [1, 2] {
         let writes = [("1", vec![value]), ("2", vec![value; 2])];
-        let writes = writes.map(|(sub, it)| begin(world.station(side), &format!("{server}.2000/{sub}"), Operation::Write(it)));
+        let writes = writes.map(|(sub, it)| {
+            begin(world.station(side), &format!("{server}.2000/{sub}"), Operation::Write(it))
+        });
         assert_eq!(writes.map(|it| outcome(&mut world, &it)), [Ok(vec![]), Ok(vec![])]);
     }
     assert_eq!(commands(&world), [0x31, 1]);
@@ -127,13 +150,17 @@ fn a_node_that_has_sdo_only_over_udp_is_booted_that_way() {
 fn a_tool_reads_and_writes_lists_and_whole_objects_in_basic_ethernet() {
     let (world, tool) = &mut on_the_bench("vendor_id = 7\nrevision = 3");
     assert_eq!(tool.read(world, 0x1F8C, 0), Ok(vec![0x1E]));
-    assert_eq!(tool.call(world, 4, &object(0x1018, 0)), Ok([7_u32, 0, 3, 0].map(u32::to_le_bytes).concat()));
+    assert_eq!(
+        tool.call(world, 4, &object(0x1018, 0)),
+        Ok([7_u32, 0, 3, 0].map(u32::to_le_bytes).concat())
+    );
     assert_eq!(tool.call(world, 4, &object(0x1F8D, 0)), Ok([36, 0].repeat(254)));
     let stamp = [&object(0x1020, 0)[..], &[1, 0, 0, 0, 2, 0, 0, 0]].concat();
     assert_eq!(tool.call(world, 3, &stamp[..11]), Err(0x0607_0010));
     assert_eq!(tool.call(world, 3, &stamp), Ok(vec![]));
 
-    let writes = [[20, 0, 0, 0], [0x98, 0x1F, 7, 3], [5, 0, 0, 0], [0; 4], object(0x1000, 0), [0; 4]];
+    let writes =
+        [[20, 0, 0, 0], [0x98, 0x1F, 7, 3], [5, 0, 0, 0], [0; 4], object(0x1000, 0), [0; 4]];
     let refused = [[0x00, 0x10, 0, 0x80], 0x0601_0002_u32.to_le_bytes()];
     assert_eq!(tool.call(world, 0x31, &writes.concat()), Ok(refused.concat()));
     let reads = [object(0x1F98, 7), object(0x1020, 9), object(0x1020, 2)];
@@ -144,7 +171,9 @@ fn a_tool_reads_and_writes_lists_and_whole_objects_in_basic_ethernet() {
     ];
     assert_eq!(tool.call(world, 0x32, &reads.concat()), Ok(sets.concat().concat()));
 
-    for (id, damaged) in [(0x31, &[8, 0, 0, 0, 0, 0x10, 0, 0][..]), (0x32, &[0; 5]), (4, &[0]), (0x20, &[0; 4])] {
+    for (id, damaged) in
+        [(0x31, &[8, 0, 0, 0, 0, 0x10, 0, 0][..]), (0x32, &[0; 5]), (4, &[0]), (0x20, &[0; 4])]
+    {
         assert_eq!(tool.call(world, id, damaged), Err(0x0504_0001));
     }
 }
@@ -157,7 +186,10 @@ fn process_data_and_loss_counters_are_read_by_sdo_and_a_bad_value_is_refused() {
     world.run_until_ready();
     let (world, tool) = (&mut world, &mut Tool::new("plc", 1));
     assert!(tool.connect(world));
-    assert_eq!([tool.read(world, 0x6000, 1), tool.read(world, 0x6200, 1)], [Ok(vec![5]), Ok(vec![6])]);
+    assert_eq!(
+        [tool.read(world, 0x6000, 1), tool.read(world, 0x6200, 1)],
+        [Ok(vec![5]), Ok(vec![6])]
+    );
 
     let mut socs = 0..;
     world.set_filter("plc", move |frame| match frame.kind() {
@@ -192,7 +224,13 @@ fn arp_is_answered_in_the_node_s_own_slot_with_a_low_priority() {
     let mut world = running(&two_nodes(""));
     let asker = [2, 0xAA, 0, 0, 0, 9];
     for id in [2, 240] {
-        let arp = [&[0, 1, 8, 0, 6, 4, 0, 1][..], &asker, &[192, 168, 100, 253], &[0; 6], &[192, 168, 100, id]];
+        let arp = [
+            &[0, 1, 8, 0, 6, 4, 0, 1][..],
+            &asker,
+            &[192, 168, 100, 253],
+            &[0; 6],
+            &[192, 168, 100, id],
+        ];
         let frame = [&[0xFF; 6][..], &asker, &[8, 6], &arp.concat()].concat();
         world.take_capture("io");
         world.inject("io", if id == 2 { Side::Gateway } else { Side::Peers }, &frame);
@@ -201,6 +239,9 @@ fn arp_is_answered_in_the_node_s_own_slot_with_a_low_priority() {
         let answer = capture.iter().position(|it| it.bytes[..6] == asker).unwrap();
         assert_eq!((capture[answer].bytes[21], capture[answer].bytes[31]), (2, id));
         assert_eq!(capture[answer - 1].bytes[20..22], [0xFF, id]);
-        assert_eq!(capture.iter().any(|it| it.is_pres_from(2) && it.bytes[19] == 2 << 3 | 1), id == 2);
+        assert_eq!(
+            capture.iter().any(|it| it.is_pres_from(2) && it.bytes[19] == 2 << 3 | 1),
+            id == 2
+        );
     }
 }

@@ -26,15 +26,18 @@ impl Tool {
     fn exchange(&self, world: &mut World, sdo: &[u8]) -> Option<Vec<u8>> {
         let (network, id) = self.target;
         let udp_len = 12 + sdo.len() as u16;
-        let mut ip = vec![0x45, 0, 0, 0, 0, 0, 0, 0, 64, 17, 0, 0, 192, 168, 100, 253, 192, 168, 100, id];
+        let mut ip =
+            vec![0x45, 0, 0, 0, 0, 0, 0, 0, 64, 17, 0, 0, 192, 168, 100, 253, 192, 168, 100, id];
         ip[2..4].copy_from_slice(&(20 + udp_len).to_be_bytes());
         let sum: u32 = ip.chunks(2).map(|word| u32::from(word[0]) << 8 | u32::from(word[1])).sum();
         ip[10..12].copy_from_slice(&(!(sum as u16 + (sum >> 16) as u16)).to_be_bytes());
         let udp = [self.port, 3819, udp_len, 0].map(u16::to_be_bytes).concat();
-        let frame = [&world.gateway.mac(network).0[..], &MAC, &[8, 0], &ip, &udp, &[6, 0, 0, 5], sdo];
+        let frame =
+            [&world.gateway.mac(network).0[..], &MAC, &[8, 0], &ip, &udp, &[6, 0, 0, 5], sdo];
         world.take_capture(network);
         world.inject(network, Side::Peers, &frame.concat());
-        let is_answer = |it: &Captured| it.bytes[..6] == MAC && it.bytes[36..38] == self.port.to_be_bytes();
+        let is_answer =
+            |it: &Captured| it.bytes[..6] == MAC && it.bytes[36..38] == self.port.to_be_bytes();
         world.run_until(ms(100), |world| world.capture(network).iter().any(is_answer))?;
         let bytes = &world.capture(network).iter().find(|it| is_answer(it))?.bytes;
         Some(bytes[46..34 + usize::from(u16::from_be_bytes([bytes[38], bytes[39]]))].to_vec())
@@ -54,11 +57,13 @@ impl Tool {
         let mut response = Vec::new();
         loop {
             let numbers = [self.received << 2 | 2, self.sent << 2 | 2, 0, 0];
-            let mut answer = self.exchange(world, &[&numbers, &command[..]].concat()).expect("it answers");
+            let mut answer =
+                self.exchange(world, &[&numbers, &command[..]].concat()).expect("it answers");
             command.clear();
             if answer.len() == 4 {
                 world.run_for(ms(20));
-                let later = world.capture(self.target.0).iter().rfind(|it| it.bytes[..6] == MAC).unwrap();
+                let later =
+                    world.capture(self.target.0).iter().rfind(|it| it.bytes[..6] == MAC).unwrap();
                 answer = later.bytes[46..].to_vec();
             }
             self.received = answer[1] >> 2;
@@ -67,7 +72,11 @@ impl Tool {
                 0xC0 => return Err(u32::from_le_bytes(segment.try_into().unwrap())),
                 0x80 | 0xB0 => return Ok([&response, segment].concat()),
                 flags => {
-                    assert_eq!(answer[1] & 3, 3, "a segment in mid-transfer asks for an acknowledgement");
+                    assert_eq!(
+                        answer[1] & 3,
+                        3,
+                        "a segment in mid-transfer asks for an acknowledgement"
+                    );
                     response.extend(&segment[if flags == 0x90 { 4 } else { 0 }..]);
                 }
             }
@@ -78,7 +87,12 @@ impl Tool {
         self.call(world, READ, &object(index, sub_index))
     }
 
-    pub fn write(&mut self, world: &mut World, (index, sub_index): (u16, u8), data: &[u8]) -> Result<(), u32> {
+    pub fn write(
+        &mut self,
+        world: &mut World,
+        (index, sub_index): (u16, u8),
+        data: &[u8],
+    ) -> Result<(), u32> {
         self.call(world, WRITE, &[&object(index, sub_index), data].concat()).map(drop)
     }
 }

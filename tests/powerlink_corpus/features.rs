@@ -55,7 +55,7 @@ const EXPECTED: &[&str] = &[
     ".udp.dstport=3819 asnd.sdo.cmd.response=0 asnd.sdo.cmd.command.id=3 asnd.sdo.cmd.segment.size=12",
     ".ip.src=192.168.100.4 asnd.sdo.cmd.response=1 asnd.sdo.cmd.command.id=4 asnd.sdo.cmd.segment.size=8",
     "dest=3 asnd.sdo.cmd.command.id=49 asnd.sdo.cmd.data.index=4128 asnd.sdo.cmd.data.subindex=1",
-    "src=3 asnd.sdo.cmd.command.id=49 asnd.sdo.cmd.data.index=4120 asnd.sdo.cmd.sub.abort=1",
+    "src=3 asnd.sdo.cmd.command.id=49 asnd.sdo.cmd.data.mapping.index=4120 asnd.sdo.cmd.sub.abort=1",
     "src=3 asnd.sdo.cmd.command.id=50 asnd.sdo.cmd.data.index=4128 asnd.sdo.cmd.segment.size=24",
 ];
 
@@ -94,6 +94,7 @@ pub fn check() {
     let is_in = |row: &Vec<String>, line| {
         pairs(line).all(|(name, value)| row[names.binary_search(&name.as_str()).unwrap()] == value)
     };
-    let missing: Vec<_> = EXPECTED.iter().filter(|line| !rows.iter().any(|row| is_in(row, **line))).collect();
+    let missing: Vec<_> =
+        EXPECTED.iter().filter(|line| !rows.iter().any(|row| is_in(row, **line))).collect();
     assert!(missing.is_empty(), "no frame has {missing:#?}");
 }

@@ -28,11 +28,27 @@ fn main() {
             &[TSHARK],
             ours::check,
         ),
-        trial("tshark_finds_them_in_the_frames_of_the_further_features", &[TSHARK], features::check),
-        trial("our_node_answers_a_real_managing_node_as_the_real_nodes_did", &[Need::Folder(CORPUS), TSHARK], || replay::check_boot_ups(&corpus("captures"))),
-        trial("our_node_answers_a_real_tool_over_udp", &[Need::Folder(CORPUS), TSHARK], || replay::check_udp(&corpus("captures"))),
-        trial("real_lists_of_objects_are_read_and_written_alike", &[Need::Folder(CORPUS), TSHARK], || replay::check_lists(&corpus("captures"))),
-        trial("real_projects_and_configured_descriptions_boot", &[Need::Folder(CORPUS)], || projects::check(&corpus(""))),
+        trial(
+            "tshark_finds_them_in_the_frames_of_the_further_features",
+            &[TSHARK],
+            features::check,
+        ),
+        trial(
+            "our_node_answers_a_real_managing_node_as_the_real_nodes_did",
+            &[Need::Folder(CORPUS), TSHARK],
+            || replay::check_boot_ups(&corpus("captures")),
+        ),
+        trial("our_node_answers_a_real_tool_over_udp", &[Need::Folder(CORPUS), TSHARK], || {
+            replay::check_udp(&corpus("captures"))
+        }),
+        trial(
+            "real_lists_of_objects_are_read_and_written_alike",
+            &[Need::Folder(CORPUS), TSHARK],
+            || replay::check_lists(&corpus("captures")),
+        ),
+        trial("real_projects_and_configured_descriptions_boot", &[Need::Folder(CORPUS)], || {
+            projects::check(&corpus(""))
+        }),
         trial(
             "the_exported_xdd_passes_the_schema",
             &[Need::Folder(CORPUS), Need::Program("xmllint")],

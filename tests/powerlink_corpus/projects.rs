@@ -26,11 +26,17 @@ pub fn check(corpus: &Path) {
         ("cac", 1, "io.CN1.online"),
         ("roboy", 1, "io.CN1.online"),
     ] {
-        let world = boots(&format!("project = {:?}", corpus.join(format!("cdc/{project}.mnobd.cdc"))));
+        let world =
+            boots(&format!("project = {:?}", corpus.join(format!("cdc/{project}.mnobd.cdc"))));
         assert_eq!(world.gateway.status("io").peers.len(), nodes, "{project}");
         assert!(world.gateway.is_good(signal), "{project}");
     }
-    for file in ["br-preschaining-cn.xdc", "br-X20BC0083-configured.xdc", "oplk-cia401-cn-node1.xdc"] {
-        boots(&format!("nodes.a = {{ id = 1, description = {:?} }}", corpus.join("xdd").join(file)));
+    for file in
+        ["br-preschaining-cn.xdc", "br-X20BC0083-configured.xdc", "oplk-cia401-cn-node1.xdc"]
+    {
+        boots(&format!(
+            "nodes.a = {{ id = 1, description = {:?} }}",
+            corpus.join("xdd").join(file)
+        ));
     }
 }

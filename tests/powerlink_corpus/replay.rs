@@ -50,8 +50,11 @@ fn like_the_real_node(frames: &Frames, id: u8) -> World {
     let all = || frames.iter().map(|(_, frame)| frame);
     let ident = all().find(|frame| is_asnd(frame, 1) && frame[16] == id).unwrap();
     let names = ["device_type", "vendor_id", "product_code", "revision", "serial_number"];
-    let mut keys: String =
-        names.iter().zip((40..).step_by(4)).map(|(key, at)| format!("{key} = {}\n", word(ident, at))).collect();
+    let mut keys: String = names
+        .iter()
+        .zip((40..).step_by(4))
+        .map(|(key, at)| format!("{key} = {}\n", word(ident, at)))
+        .collect();
     for (key, index) in [("inputs", 0x1A), ("outputs", 0x16)] {
         let writes = all().filter(|it| is_asnd(it, 5) && it[15] == id && it[25] == 1);
         let entries = writes.filter(|it| it[30..32] == [0, index] && it[32] != 0).map(|it| {
@@ -101,10 +104,16 @@ fn replay(frames: &Frames, id: u8) -> String {
         }
         world.inject("plc", Side::Peers, &frame);
         world.run_for(ANSWER_TIME);
-        let ours = world.take_capture("plc").into_iter().find(|it| it.from == Side::Gateway).map(|it| it.bytes);
+        let ours = world
+            .take_capture("plc")
+            .into_iter()
+            .find(|it| it.from == Side::Gateway)
+            .map(|it| it.bytes);
         let real = frames.get(position + 1).map(|it| &it.1).filter(|it| it[16] == id);
         if let Some((real, real_state)) = real.and_then(|real| Some((real, state(real)?))) {
-            let ours = ours.as_ref().unwrap_or_else(|| panic!("node {id}: frame {position} has no answer"));
+            let ours = ours
+                .as_ref()
+                .unwrap_or_else(|| panic!("node {id}: frame {position} has no answer"));
             assert_eq!(ours[14..17], real[14..17], "node {id}, frame {position}");
             if ours[14] == 6 {
                 assert_eq!(ours[17], real[17], "node {id}, frame {position}");
@@ -129,13 +138,19 @@ fn replay(frames: &Frames, id: u8) -> String {
     }
     assert_eq!(states[0], states[1], "node {id}");
     assert_eq!(world.gateway.status("plc").peers[0].last_error, None, "node {id}");
-    format!("{answered} answers, {} SDO responses, states {:X?}", compare_sdo(frames, &our_frames, id), states[0])
+    format!(
+        "{answered} answers, {} SDO responses, states {:X?}",
+        compare_sdo(frames, &our_frames, id),
+        states[0]
+    )
 }
 
 /// The responses are the real node's, octet for octet, but for reads of its vendor's objects.
 fn compare_sdo(frames: &Frames, ours: &[Vec<u8>], id: u8) -> usize {
     let between = |ends: [u8; 2]| {
-        commands(&frames.iter().map(|it| &it.1[..]).filter(|it| it[15..17] == ends).collect::<Vec<_>>())
+        commands(
+            &frames.iter().map(|it| &it.1[..]).filter(|it| it[15..17] == ends).collect::<Vec<_>>(),
+        )
     };
     let (requests, real) = (between([id, MANAGING]), between([MANAGING, id]));
     let ours = commands(&ours.iter().map(Vec::as_slice).collect::<Vec<_>>());
@@ -154,7 +169,8 @@ fn compare_sdo(frames: &Frames, ours: &[Vec<u8>], id: u8) -> usize {
 pub fn check_udp(captures: &Path) {
     let frames = tshark::frames(&captures.join("wireshark-epl-sdo-udp.cap"));
     let is_sdo = |frame: &&Vec<u8>| frame[12..14] == [8, 0] && frame[23] == 17 && frame[42] == 6;
-    let payload = |it: &[u8]| it[42..34 + usize::from(u16::from_be_bytes([it[38], it[39]]))].to_vec();
+    let payload =
+        |it: &[u8]| it[42..34 + usize::from(u16::from_be_bytes([it[38], it[39]]))].to_vec();
     let datagrams: Vec<_> = frames.iter().filter(is_sdo).collect();
     let response = datagrams.iter().position(|it| payload(it).len() > 8 && it[52] == 0x80).unwrap();
     let mut world = node_of(32, &format!("device_type = {}", word(datagrams[response], 58)));
@@ -179,10 +195,17 @@ pub fn check_lists(captures: &Path) {
     });
     for list in [writes, values] {
         let sets = multiple::read_sets(list, false).unwrap();
-        let lengths: Vec<_> = sets.iter().take(3).map(|(_, value)| value.as_ref().unwrap().len()).collect();
+        let lengths: Vec<_> =
+            sets.iter().take(3).map(|(_, value)| value.as_ref().unwrap().len()).collect();
         assert_eq!((lengths, &multiple::write_sets(&sets, 256)[..]), (vec![1, 2, 4], list));
     }
     let failed = multiple::read_failures(failures).unwrap().into_iter();
-    assert_eq!(multiple::write_failures(&failed.map(|(it, code)| (it, Err(code))).collect::<Vec<_>>()), failures);
-    assert_eq!(multiple::write_addresses(multiple::read_addresses(reads).unwrap().into_iter()), reads);
+    assert_eq!(
+        multiple::write_failures(&failed.map(|(it, code)| (it, Err(code))).collect::<Vec<_>>()),
+        failures
+    );
+    assert_eq!(
+        multiple::write_addresses(multiple::read_addresses(reads).unwrap().into_iter()),
+        reads
+    );
 }

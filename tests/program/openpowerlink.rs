@@ -7,6 +7,7 @@ use std::fs;
 
 use libtest_mimic::Trial;
 use project::{concise, entry};
+use rustix::process::Signal;
 
 use crate::interop::start_openpowerlink;
 use crate::needs::{Need, folder};
@@ -14,7 +15,12 @@ use crate::process::{Process, command, cyclegate, eventually, finish, output_of}
 use crate::rig::{self, Rig};
 
 const PEERS: &str = "CYCLEGATE_PEERS";
-const NEEDS: &[Need] = &[Need::Folder(PEERS), Need::Program("unshare"), Need::Program("ping")];
+const NEEDS: &[Need] = &[
+    Need::Folder(PEERS),
+    Need::Program("unshare"),
+    Need::Program("ping"),
+    Need::Program("tshark"),
+];
 const ONE_OCTET: &str = "inputs = [{ object = '6000/1', type = 'u8' }]";
 
 /// The flags of a node that is started, with those for how it takes part in the cycle.
@@ -25,14 +31,17 @@ const CHAINED: u32 = POLLED | 1 << 14;
 const LISTENING: u32 = POLLED | 1 << 12;
 
 pub fn all() -> Vec<Trial> {
-    let trial = |name: &str, test: fn(&Rig)| rig::trial(&format!("openpowerlink::{name}"), NEEDS, test);
+    let trial =
+        |name: &str, test: fn(&Rig)| rig::trial(&format!("openpowerlink::{name}"), NEEDS, test);
     vec![
         trial("its_manager_stores_our_configuration_and_serves_sdo_and_ip", stored_and_served),
+        trial("its_manager_serves_our_lists_and_segments", lists_and_segments),
         trial("its_manager_chains_our_node", |rig| running_light(rig, CHAINED)),
         trial("its_manager_multiplexes_our_node", |rig| running_light(rig, MULTIPLEXED)),
         trial("its_manager_s_pres_reaches_our_node", |rig| running_light(rig, LISTENING)),
         trial("its_node_boots_from_a_project_and_obeys_commands", from_a_project),
         trial("its_node_runs_beside_our_pres_and_info_services", own_pres),
+        trial("two_of_its_nodes_are_multiplexed", two_nodes),
         trial("its_node_runs_async_only", async_only),
     ]
 }
@@ -110,10 +119,25 @@ fn write_project(rig: &Rig, flags: u32) -> String {
     rig.path("mnobd.cdc")
 }
 
-fn start_manager(rig: &Rig, flags: u32) -> Process {
-    let script = r#"mount -t tmpfs none /dev/shm && cd /dev/shm && exec stdbuf -o0 "$0" -d io -c "$1""#;
+/// Each needs a `/dev/shm` of its own.
+fn start_demo(program: &str, arguments: &[&str]) -> Process {
+    let script =
+        r#"mount -t tmpfs none /dev/shm && cd /dev/shm && exec stdbuf -o0 "$0" -d io "$@""#;
     let mut unshare = command("unshare", &["--mount", "sh", "-c", script]);
-    Process::start(unshare.arg(folder(PEERS).unwrap().join("demo_mn_console")).arg(write_project(rig, flags)))
+    Process::start(unshare.arg(folder(PEERS).unwrap().join(program)).args(arguments))
+}
+
+fn start_manager(rig: &Rig, flags: u32) -> Process {
+    start_demo("demo_mn_console", &["-c", &write_project(rig, flags)])
+}
+
+/// Prints the frames that arrive at the gateway and pass the filter.
+fn start_watching(rig: &Rig, filter: &str) -> Process {
+    let mut tshark =
+        command("tshark", &["-l", "-n", "-a", "duration:120", "-i", "eth2", "-Y", filter]);
+    let mut tshark = Process::start(tshark.env("TMPDIR", rig.path("")));
+    tshark.expect("Capture started");
+    tshark
 }
 
 fn start_node(rig: &Rig, keys: &str) -> Process {
@@ -137,13 +161,25 @@ fn running_light(rig: &Rig, flags: u32) {
     expect_value(rig, &["io.controller.A4C0/1", "--type", "u8"], "77");
 }
 
+/// The manager sends what its tap interface is given in the asynchronous slot, but passes nothing
+/// back. So the kernel is told our node's address, and takes the answers from `io` itself.
+fn reach_the_node_by_ip() {
+    let ip = |arguments: &str| output_of(command("ip", &[]).args(arguments.split(' ')));
+    let mac = |name| {
+        ip(&format!("-brief link show {name}")).split_whitespace().nth(2).unwrap().to_owned()
+    };
+    ip(&format!("link set plk_veth address {} up", mac("io")));
+    ip(&format!("neighbour replace 192.168.100.1 dev plk_veth lladdr {}", mac("eth2")));
+    output_of(&mut command("ping", &["-c", "1", "-w", "30", "192.168.100.1"]));
+}
+
 fn stored_and_served(rig: &Rig) {
-    let command_request = "[[requests]]\nfrom = 'io.c'\nto = 'io.controller.command'\ntype = 'u8'\nwritable = true";
+    let command_request =
+        "[[requests]]\nfrom = 'io.c'\nto = 'io.controller.command'\ntype = 'u8'\nwritable = true";
     let (mut gateway, mut manager) = (start_node(rig, command_request), start_manager(rig, POLLED));
     expect_running_light(rig);
     expect_value(rig, &["io.controller.1006/0", "--type", "u32"], "20000");
-    output_of(&mut command("ip", &["link", "set", "plk_veth", "up"]));
-    output_of(&mut command("ping", &["-c", "1", "-w", "30", "192.168.100.1"]));
+    reach_the_node_by_ip();
     eventually("the configuration is stored", || {
         fs::read_to_string(rig.path("state/io.json")).is_ok_and(|text| text.contains("1020/2"))
     });
@@ -202,4 +238,42 @@ fn async_only(rig: &Rig) {
     expect_value(rig, &["io.online"], "true");
     expect_value(rig, &["io.a.1000/0", "--type", "u32"], &0x000F_0191.to_string());
     assert_eq!(rig.network("io")["peers"][0]["losses"], 0);
+}
+
+/// The cycle is so slow that both are usually found at once, and started by one extended command.
+fn two_nodes(rig: &Rig) {
+    let node = |id| format!("nodes.n{id} = {{ id = {id}, access = 'multiplexed', {ONE_OCTET} }}");
+    let keys = format!(
+        "cycle = '100ms'\ntolerated_losses = 40\nmultiplexed_cycles = 2\n{}\n{}",
+        node(1),
+        node(2)
+    );
+    let mut nodes = ["1", "2"].map(|id| start_demo("demo_cn_console", &["-n", id]));
+    nodes.iter_mut().for_each(|node| drop(node.expect("NmtCsNotActive")));
+    let _gateway = start_gateway(rig, "managing-node", &keys);
+    expect_value(rig, &["io.n1.6000/1"], "1");
+    expect_value(rig, &["io.n2.6000/1"], "1");
+}
+
+fn lists_and_segments(rig: &Rig) {
+    let mut lists = start_watching(rig, "epl.asnd.sdo.cmd.command.id >= 49 && epl.src == 240");
+    let _both = (start_node(rig, ""), start_manager(rig, POLLED));
+    expect_running_light(rig);
+    // Requests are joined while they wait for an earlier one.
+    let at_once = |ask: &(dyn Fn(&str, &str) + Sync)| {
+        std::thread::scope(|scope| {
+            for value in ["2", "3", "4", "5", "6", "7"] {
+                scope.spawn(move || ask(&format!("io.controller.1F26/{value}"), value));
+            }
+        });
+    };
+    at_once(&|object, value| drop(order(rig, &["write", object, value, "--type", "u32"])));
+    at_once(&|object, value| expect_value(rig, &[object, "--type", "u32"], value));
+    lists.expect("ReadMultiple");
+    lists.signal(Signal::INT);
+    lists.wait();
+
+    let octets: Vec<u8> = (0..2000).map(|n| (n % 251) as u8).collect();
+    order(rig, &["write", "io.controller.1F22/2", &format!("{octets:?}")]);
+    expect_value(rig, &["io.controller.1F22/2"], &cyclegate::Value::Bytes(octets).to_string());
 }
