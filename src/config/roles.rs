@@ -21,6 +21,12 @@ pub const ROLES: &[KnownRole] = &[
     },
     KnownRole {
         protocol: "profinet",
+        role: "controller",
+        ports: 1..=1,
+        read: crate::profinet::read_controller,
+    },
+    KnownRole {
+        protocol: "profinet",
         role: "relay",
         ports: 2..=2,
         read: crate::profinet::read_relay,
@@ -61,4 +67,6 @@ pub const ROLES: &[KnownRole] = &[
         ports: 1..=2,
         read: crate::type22::read_rtfn_device,
     },
+    KnownRole { protocol: "type9", role: "client", ports: 1..=1, read: crate::type9::read_client },
+    KnownRole { protocol: "type9", role: "server", ports: 1..=1, read: crate::type9::read_server },
 ];

@@ -3,6 +3,7 @@
 mod drop_reason;
 pub mod ethernet;
 pub mod ip;
+pub mod tcp;
 
 pub use drop_reason::DropReason;
 pub use ethernet::{EthernetFrame, MacAddress};

@@ -18,6 +18,7 @@ mod pages;
 pub mod phy;
 mod pool;
 pub mod processor;
+pub mod socket;
 mod stamping;
 mod stamps;
 mod sys;

@@ -111,7 +111,7 @@ pub fn read_name<'a>(item: &Item<'a>) -> Option<&'a str> {
     item.reject(rule, format!("use a name such as \"{example}\""))
 }
 
-fn read_ip(address: Option<Item<'_>>, gateway: Option<Item<'_>>) -> Option<IpSettings> {
+pub fn read_ip(address: Option<Item<'_>>, gateway: Option<Item<'_>>) -> Option<IpSettings> {
     let Some(address) = address else {
         return gateway?.reject(
             "`gateway` needs an `address`",

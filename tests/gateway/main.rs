@@ -4,6 +4,7 @@ mod allocation;
 #[path = "../support/configs.rs"]
 mod configs;
 mod configuration;
+mod controller;
 mod cores;
 mod faults;
 mod lists;

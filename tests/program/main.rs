@@ -29,12 +29,19 @@ mod plant;
 mod process;
 mod profinet_tools;
 mod ptcp;
+mod reverse;
 mod rig;
 mod services;
 mod three_networks;
 #[allow(dead_code)]
 #[path = "../profinet_corpus/tshark.rs"]
 mod tshark;
+mod type9;
+#[path = "../type9/rig.rs"]
+mod type9_rig;
+#[path = "../type9/stranger.rs"]
+mod type9_stranger;
+mod type9_tshark;
 
 use libtest_mimic::Arguments;
 
@@ -63,7 +70,9 @@ fn main() {
         pktgen_schedule::all,
         profinet_tools::all,
         ptcp::all,
+        reverse::all,
         services::all,
+        type9::all,
     ];
     libtest_mimic::run(&arguments, trials.iter().flat_map(|all| all()).collect()).exit();
 }

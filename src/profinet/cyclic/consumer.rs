@@ -66,6 +66,8 @@ pub struct Consumer {
     last_counter: Option<u16>,
     expires: Instant,
     reception: Reception,
+    /// The last frame came after the start-up, so its data counted.
+    pub is_heeded: bool,
 }
 
 impl Consumer {
@@ -80,12 +82,21 @@ impl Consumer {
             last_counter: None,
             expires: Instant::NEVER,
             reception: Reception::NothingYet,
+            is_heeded: false,
         }
     }
 
     #[inline]
     pub fn reception(&self) -> Reception {
         self.reception
+    }
+
+    /// What only `old` has turns bad.
+    pub fn go_on_from(&mut self, old: &mut Self, signals: &mut NetworkSignals<'_>) {
+        (self.last_counter, self.expires, self.reception, self.is_heeded) =
+            (old.last_counter, old.expires, old.reception, old.is_heeded);
+        let stays = |item: &Consumed| self.items.iter().any(|it| it.offset == item.offset);
+        old.items.iter_mut().filter(|item| !stays(item)).for_each(|item| item.spoil(signals));
     }
 
     pub fn deadline(&self) -> Instant {
@@ -114,7 +125,7 @@ impl Consumer {
             return Err(DropReason::Malformed);
         }
         self.last_counter = Some(counter);
-        self.expires = cx.now + self.patience;
+        (self.expires, self.is_heeded) = (cx.now + self.patience, consuming);
 
         const RUNNING: u8 = data_status::PRIMARY | data_status::RUN;
         let running = status & RUNNING == RUNNING;

@@ -4,7 +4,7 @@ mod calls;
 mod discovery;
 mod exchange;
 mod stations;
-mod words;
+pub(super) mod words;
 
 use calls::Calls;
 use discovery::Discovery;

@@ -1,7 +1,9 @@
 //! Demos: scripts that drive simulated peers and check what reaches them through a gateway.
 
 mod isochronous;
+mod process_instruments;
 mod profinet_to_powerlink;
+mod reverse;
 mod rounds;
 mod three_networks;
 
@@ -41,6 +43,12 @@ pub const DEMOS: &[Demo] = &[
         name: "isochronous",
         toml: include_str!("isochronous.toml"),
         script: isochronous::script,
+    },
+    Demo { name: "reverse", toml: include_str!("reverse.toml"), script: reverse::script },
+    Demo {
+        name: "process-instruments",
+        toml: include_str!("../../../examples/process-instruments.toml"),
+        script: process_instruments::script,
     },
 ];
 
