@@ -154,6 +154,26 @@ fn the_gateway_can_be_chained_or_multiplexed_and_spoils_its_outputs_when_they_st
 }
 
 #[test]
+fn outputs_from_a_frame_that_is_watched_no_longer_go_bad() {
+    let mut world = pair(&nodes("", &["polled"]), &controlled_node(1, OCTETS));
+    world.run_until_ready();
+    run_to_idle_time(&mut world);
+    let mut chain = frames(&world, |frame| frame.kind() == SOA).pop().unwrap().bytes;
+    chain[20..28].copy_from_slice(&[6, 1, 0x20, 0, 0, 0, 0, 0x80]);
+    world.inject("io", Side::Gateway, &chain);
+    world.run_for(us(10));
+    assert!(!world.peers.is_good("plc.6200/1"));
+}
+
+#[test]
+fn a_cycle_of_nothing_but_socs_keeps_no_output_good() {
+    let mut world = pair(&nodes("", &["polled"]), &controlled_node(1, OCTETS));
+    world.run_until_ready();
+    lose(&mut world, usize::MAX, |frame| frame.kind() != SOC);
+    assert!(world.run_until(ms(4), |world| !world.peers.is_good("plc.6200/1")).is_some());
+}
+
+#[test]
 fn a_node_that_lacks_its_access_is_named() {
     for (access, words) in
         [("chained", "cannot be chained"), ("multiplexed", "cannot be multiplexed")]

@@ -1,7 +1,7 @@
 //! Nodes that take values from each other's PRes, and from the managing node's.
 
 use cyclegate::Value;
-use cyclegate::unstable::sim::{Fate, Oscillator, World, peers_of};
+use cyclegate::unstable::sim::{Fate, Oscillator, Side, World, peers_of};
 
 use crate::rig::*;
 
@@ -85,6 +85,15 @@ fn a_partner_s_payload_counts_only_with_rd_and_its_version_and_size() {
             &[words],
         );
     }
+}
+
+#[test]
+fn outputs_go_bad_when_their_channel_is_given_to_a_silent_partner() {
+    let managing = network(&format!("[networks.io.nodes.a]\nid = 1\n{OCTETS}\n{}", request("io.p", "io.a.1400/1", "u8")));
+    let mut world = pair(&managing, &controlled_node(1, OCTETS));
+    world.run_until_ready();
+    write(&mut world, Side::Gateway, "io.a.1400/1", &[9]).unwrap();
+    assert!(!world.peers.is_good("plc.6200/1"));
 }
 
 #[test]

@@ -109,14 +109,16 @@ proptest! {
 
     #[test]
     fn no_frame_makes_it_gather_more_than_the_limit(
-        frames in prop::collection::vec((any::<u8>(), 0..4_u8, prop::collection::vec(0..3_u8, 0..300)), 0..60),
+        frames in prop::collection::vec((any::<u8>(), prop_oneof![0..5_u8, 0x31..0x33_u8], prop::collection::vec(0..3_u8, 0..300)), 0..60),
     ) {
         let mut server = connected_server();
+        let has_list = frames.iter().any(|(_, id, _)| *id > 2);
+        let limit = if has_list { session::LONGEST_LIST } else { 1004 };
         for (number, (flags, id, segment)) in (1_u8..).zip(frames) {
             let [low, high] = (segment.len() as u16).to_le_bytes();
             let header = [2, number << 2 | 2, 0, 0, 0, 0, flags & 0x30, id, low, high, 0, 0];
             receive(&mut server, &[&header[..], &segment].concat());
-            prop_assert!(server.served_octets() <= 1004);
+            prop_assert!(server.served_octets() <= limit);
         }
     }
 }

@@ -38,7 +38,12 @@ impl Quality {
         }
     }
 
-    pub fn remap(&mut self, mappings: &Mappings, cx: &mut CyclicContext<'_>) {
+    pub fn remap(&mut self, old: &Mappings, mappings: &Mappings, cx: &mut CyclicContext<'_>) {
+        for (channel, (old, new)) in old.receive.iter().zip(&mappings.receive).enumerate() {
+            if old.0 != new.0 {
+                self.spoil(channel, cx);
+            }
+        }
         for (position, (field, channel)) in self.outputs.iter_mut().enumerate() {
             let new = mappings.receive.iter().position(|(_, it)| it.covers(field.bit_offset));
             if std::mem::replace(channel, new) != new {
@@ -48,8 +53,13 @@ impl Quality {
     }
 
     pub fn enter(&mut self, state: NmtState, cx: &mut CyclicContext<'_>) {
-        (self.state, self.online_until, self.ready_flag) = (state, None, ReadyFlag::default());
+        (self.state, self.ready_flag) = (state, ReadyFlag::default());
+        self.spoil_all(cx);
+    }
+
+    pub fn spoil_all(&mut self, cx: &mut CyclicContext<'_>) {
         (0..RECEIVE_CHANNELS).for_each(|channel| self.spoil(channel, cx));
+        self.online_until = None;
         self.show_status(cx);
     }
 

@@ -56,12 +56,14 @@ impl Supervision {
 
     pub fn on_soc(&mut self, setup: &Setup, is_polled: bool, now: Instant) -> Option<ErrorCode> {
         self.count_arrival(Loss::Soc);
-        self.awaits_preq = is_polled;
         if !setup.cycle.is_zero() {
             self.soc_deadline = now + setup.cycle + setup.soc_tolerance;
         }
         let lacked_soa = std::mem::replace(&mut self.awaits_soa, true);
-        if lacked_soa { self.count_loss(Loss::Soa, ErrorCode::LOSS_OF_SOA) } else { None }
+        let error = lacked_soa.then(|| self.count_loss(Loss::Soa, ErrorCode::LOSS_OF_SOA));
+        let error = self.end_isochronous_phase().or(error.flatten());
+        self.awaits_preq = is_polled;
+        error
     }
 
     #[inline]
@@ -75,6 +77,10 @@ impl Supervision {
         if std::mem::take(&mut self.awaits_soa) {
             self.count_arrival(Loss::Soa);
         }
+        self.end_isochronous_phase()
+    }
+
+    fn end_isochronous_phase(&mut self) -> Option<ErrorCode> {
         let lacked_preq = std::mem::take(&mut self.awaits_preq);
         let interval = self.preq_interval.filter(|_| lacked_preq)?;
         self.cycles_without_preq = (self.cycles_without_preq + 1) % interval;

@@ -44,8 +44,13 @@ impl HostedNode {
                 if request.has(sync_flag::MAC_VALID) && request.mac != self.source.mac {
                     return Err(DropReason::NotForUs);
                 }
+                let was_chained = self.chaining.is_on;
                 let response = self.chaining.on_request(request, setup.ident.response_nanos.get());
                 cx.send_with(|buffer, _| self.source.sync_response(buffer, &response));
+                // The frame that brought the outputs is watched no longer.
+                if self.chaining.is_on != was_chained {
+                    self.quality.iter_mut().for_each(|quality| quality.spoil_all(cx));
+                }
             }
             Service::NMT_REQUEST => self.send_waiting(Priority::NmtRequest, cx),
             Service::UNSPECIFIED => self.send_waiting(Priority::Low, cx),

@@ -94,7 +94,7 @@ impl HostedNode {
     /// Gives back the mappings that were in force.
     pub fn remap(&mut self, mappings: Box<Mappings>, cx: &mut CyclicContext<'_>) -> Box<Mappings> {
         if let Some(quality) = &mut self.quality {
-            quality.remap(&mappings, cx);
+            quality.remap(&self.mappings, &mappings, cx);
         }
         self.prepared = None;
         std::mem::replace(&mut self.mappings, mappings)
