@@ -11,6 +11,7 @@ mod model;
 mod network;
 mod objects;
 pub mod scan;
+mod services;
 mod settings;
 mod signals;
 pub mod survey;

@@ -17,6 +17,7 @@ mod isochronous;
 mod lldp;
 #[path = "../support/needs.rs"]
 mod needs;
+mod openpowerlink;
 mod operating;
 mod overload;
 mod page;
@@ -65,6 +66,7 @@ fn main() {
         interop::all,
         isochronous::all,
         lldp::all,
+        openpowerlink::all,
         operating::all,
         overload::all,
         page::all,

@@ -2,14 +2,20 @@
 
 use crate::powerlink::wire::{ErrorEntry, flag};
 
+/// More entries than this are lost while the managing node acknowledges none.
+const MOST_WAITING: usize = 4;
+
 /// The status changes only when the managing node has acknowledged the last change.
 #[derive(Clone, Copy, Debug)]
 pub struct Signalling {
     exception_new: bool,
     exception_clear: bool,
     published: Option<ErrorEntry>,
-    waiting: Option<ErrorEntry>,
+    /// The oldest first.
+    waiting: [Option<ErrorEntry>; MOST_WAITING],
     has_new_status: bool,
+    /// The managing node has seen the last change.
+    is_acknowledged: bool,
 }
 
 impl Signalling {
@@ -17,12 +23,14 @@ impl Signalling {
         exception_new: false,
         exception_clear: true,
         published: None,
-        waiting: None,
+        waiting: [None; MOST_WAITING],
         has_new_status: false,
+        is_acknowledged: false,
     };
 
     pub fn report(&mut self, entry: ErrorEntry) {
-        self.waiting = Some(entry);
+        let free = self.waiting.iter().position(Option::is_none);
+        self.waiting[free.unwrap_or(MOST_WAITING - 1)] = Some(entry);
     }
 
     pub fn report_new_status(&mut self) {
@@ -32,7 +40,7 @@ impl Signalling {
     pub fn on_status_request(&mut self, flags: u8) {
         self.exception_clear = flags & flag::EXCEPTION_RESET != 0;
         if self.exception_clear {
-            (self.exception_new, self.published) = (false, None);
+            (self.exception_new, self.published, self.is_acknowledged) = (false, None, false);
         } else {
             self.on_acknowledgement(flags);
         }
@@ -40,10 +48,22 @@ impl Signalling {
 
     #[inline]
     pub fn on_acknowledgement(&mut self, flags: u8) {
-        if (flags & flag::EXCEPTION_ACKNOWLEDGE != 0) == self.exception_new {
-            self.published = self.waiting.take();
-            self.exception_new ^=
-                std::mem::take(&mut self.has_new_status) || self.published.is_some();
+        self.is_acknowledged = (flags & flag::EXCEPTION_ACKNOWLEDGE != 0) == self.exception_new;
+        self.publish();
+    }
+
+    /// A chained node has only its PRes to go by, and so acts on the last acknowledgement.
+    #[inline]
+    pub fn publish(&mut self) {
+        if !self.is_acknowledged {
+            return;
+        }
+        self.published = self.waiting[0].take();
+        if self.published.is_some() {
+            self.waiting.rotate_left(1);
+        }
+        if std::mem::take(&mut self.has_new_status) || self.published.is_some() {
+            (self.exception_new, self.is_acknowledged) = (!self.exception_new, false);
         }
     }
 
