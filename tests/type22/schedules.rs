@@ -123,6 +123,23 @@ fn long_transfers_do_not_hold_up_process_data_on_the_message_channel() {
 }
 
 #[test]
+fn a_flood_of_questions_from_a_stranger_does_not_starve_the_message_channel() {
+    let mut world = World::new(&on_messages("rtfn-controller", ""));
+    world.run_until_ready();
+    let mut identify = world.capture("net")[0].bytes.clone();
+    assert_eq!((identify[43], identify[58]), (1, 1), "it is a datagram, and an Identify");
+    identify[8] ^= 1;
+    world.clear_captures();
+    for _ in 0..300 {
+        (0..10).for_each(|_| world.inject("net", Side::Gateway, &identify));
+        world.run_for(ms(1));
+    }
+    assert_eq!(losses(&world), [0; 3]);
+    let answers = world.capture("net").iter().filter(|it| it.bytes[..6] == identify[6..12]);
+    assert_eq!(answers.count(), 3 * 150);
+}
+
+#[test]
 fn scheduled_messages_wait_for_the_cycle_and_immediate_ones_do_not() {
     let listed = "[[requests]]\nfrom = \"net.x\"\nto = \"net.b.2100/0\"\ntype = \"u16\"";
     for (messages, waits) in [("scheduled", true), ("immediate", false)] {

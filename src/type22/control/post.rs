@@ -14,8 +14,8 @@ use crate::type22::budget::{ETHERNET_MESSAGE_RATE, UDP_MESSAGE_RATE};
 use crate::type22::cyclic::Parcel;
 use crate::type22::network::Medium;
 use crate::type22::wire::{
-    Carrier, ETHERTYPE, Endpoint, FrameKind, Header, MAX_ROOM, Message, Packet, Segment, Trigger,
-    View,
+    Carrier, ETHERTYPE, Endpoint, FrameKind, Header, MANAGER, MAX_ROOM, Message, Packet, Segment,
+    Trigger, View,
 };
 
 const BURST: u32 = 8;
@@ -75,21 +75,19 @@ impl Post {
 
     /// `segment` is encoded.
     pub fn send(&mut self, to: Endpoint, segment: &[u8], cx: &mut ControlContext<'_>) {
+        self.pay(cx.now);
         self.send_as(self.trigger, to, segment, cx);
     }
 
-    fn send_as(
-        &mut self,
-        trigger: Trigger,
-        to: Endpoint,
-        segment: &[u8],
-        cx: &mut ControlContext<'_>,
-    ) {
+    fn pay(&mut self, now: Instant) {
+        let latest = now + self.spacing() * 2 * BURST;
+        self.paid_until = latest.min(self.paid_until.max(now) + self.spacing());
+    }
+
+    fn send_as(&self, trigger: Trigger, to: Endpoint, segment: &[u8], cx: &mut ControlContext<'_>) {
         if self.medium == Medium::Line {
             return self.schedule(segment, 0, cx);
         }
-        let latest = cx.now + self.spacing() * 2 * BURST;
-        self.paid_until = latest.min(self.paid_until.max(cx.now) + self.spacing());
         let (mut frame, header) = ([0; MAX_FRAME_LEN], Header::new(FrameKind::Network, segment[0]));
         let len = self.carrier.write(&mut frame, to, header, |writer| writer.segment(segment));
         let is_meant = |port: &usize| [*port, Endpoint::EITHER_PORT].contains(&to.port);
@@ -118,6 +116,10 @@ impl Post {
         cx: &mut ControlContext<'_>,
     ) {
         let segment = Segment::datagram(source, destination, &message.encode()).encode();
+        // A device's answers are free, or a flood of questions would starve its sessions.
+        if source == MANAGER {
+            self.pay(cx.now);
+        }
         self.send_as(Trigger::Immediate, to, &segment, cx);
     }
 }

@@ -21,6 +21,9 @@ use crate::type22::wire::{
     State, summary,
 };
 
+/// Between two answers to others than the manager. A scan asks less often.
+const STRANGER_INTERVAL: Duration = Duration::from_millis(2);
+
 impl Device {
     pub(super) fn take_datagram(
         &mut self,
@@ -31,6 +34,12 @@ impl Device {
         // A line has one manager, but a switched network may have a second.
         let is_stranger = self.settings.medium != Medium::Line
             && self.session.as_ref().is_some_and(|session| session.endpoint != from);
+        if is_stranger && matches!(message, Message::Identify { .. } | Message::Describe { .. }) {
+            if cx.now < self.deaf_until {
+                return Err(DropReason::QueueFull);
+            }
+            self.deaf_until = cx.now + STRANGER_INTERVAL;
+        }
         let answer = match message {
             Message::Identify { run } => {
                 // A manager that has started anew may have other plans for this address.

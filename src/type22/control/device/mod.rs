@@ -86,6 +86,8 @@ pub struct Device {
     delay: Option<Duration>,
     ticks: Option<Ticks>,
     awaits_sync: bool,
+    /// To the questions of strangers.
+    deaf_until: Instant,
     is_isolated: bool,
     is_online: bool,
     is_powered: bool,
@@ -140,6 +142,7 @@ impl Device {
             delay: None,
             ticks: None,
             awaits_sync: false,
+            deaf_until: Instant::default(),
             is_isolated: false,
             is_online: false,
             is_powered: true,
