@@ -17,6 +17,7 @@ mod packet;
 mod pages;
 pub mod phy;
 mod pool;
+pub mod probe;
 pub mod processor;
 pub mod socket;
 mod stamping;

@@ -62,6 +62,15 @@ fn classes(mut b: End) {
         a.reaches(&mut b, &tagged(&untagged, 0xC000));
         assert_eq!(passed_and_limited(&mut b, class), (before + 2, 0), "{untagged:02X?}");
     }
+    for (class, port) in [("real_time", 0x8892_u16), ("unicast", 0x8894)] {
+        let (before, _) = passed_and_limited(&mut b, class);
+        let mut datagram = frame(own, IPV4, 0x4500, 60);
+        datagram[20..24].copy_from_slice(&[0x40, 0, 64, 17]);
+        datagram[36..38].copy_from_slice(&port.to_be_bytes());
+        a.reaches(&mut b, &datagram);
+        a.reaches(&mut b, &tagged(&datagram, 0xC000));
+        assert_eq!(passed_and_limited(&mut b, class), (before + 2, 0));
+    }
     a.reaches(&mut b, &cyclic(0)[..14]);
     assert_eq!(passed_and_limited(&mut b, "other"), (3, 0));
 }

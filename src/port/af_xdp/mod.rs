@@ -7,6 +7,7 @@ mod parking;
 mod port;
 mod receive;
 mod ring;
+mod ring_memory;
 mod socket;
 mod transmit;
 mod umem;

@@ -286,9 +286,8 @@ impl Device {
         let entries: Vec<_> = self.errors.iter().map(|it| entry(*it, Specifier::Appears)).collect();
         match entries.is_empty() {
             true => Vec::new(),
-            false => {
-                diagnosis::write_block(&mut Writer::default(), (slot, subslot), &entries).finish()
-            }
+            false => diagnosis::write_block(&mut Writer::default(), (0, slot, subslot), &entries)
+                .finish(),
         }
     }
 
