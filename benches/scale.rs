@@ -59,7 +59,8 @@ fn measure(protocol: &str, count: usize, runs: usize) {
     while !world.gateway.is_ready() {
         run_a_cycle(&mut world);
     }
-    let (boot, work) = (world.now().as_nanos() as f64 / 1e9, (processor_time() - start).as_secs_f64());
+    let (boot, work) =
+        (world.now().as_nanos() as f64 / 1e9, (processor_time() - start).as_secs_f64());
     world.gateway.write(&crowd.signals[0][0], Value::Integer(42));
     for _ in 0..4 * count + 20 {
         run_a_cycle(&mut world);
@@ -110,7 +111,11 @@ fn main() {
             println!("{}", cells.iter().map(|it| format!("{it:>15}")).collect::<String>())
         };
         line(
-            &[protocol, "boot, s", "its work, ms"].into_iter().chain(COLUMNS).map(String::from).collect::<Vec<_>>(),
+            &[protocol, "boot, s", "its work, ms"]
+                .into_iter()
+                .chain(COLUMNS)
+                .map(String::from)
+                .collect::<Vec<_>>(),
         );
         let rows = sizes.map(|count| {
             let row = in_child(protocol, count, runs);

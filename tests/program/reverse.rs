@@ -179,7 +179,7 @@ fn example(rig: &Rig) {
     let first = operate(rig, &["read", "plc.6000/1"]);
     eventually("p-net's counter moves", || operate(rig, &["read", "plc.6000/1"]) != first);
 
-    operate(rig, &["write", "plc.6000/1", "0"]);
+    operate(rig, &["write", "plc.6000/1", "0", "--for", "10min"]);
     for state in ["1", "0", "1"] {
         let led = || fs::read_to_string(rig.path("pnet_led_1.txt")).unwrap_or_default();
         eventually(&format!("p-net's LED is {state}"), || led().trim() == state);

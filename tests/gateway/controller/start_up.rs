@@ -3,10 +3,14 @@
 use std::cell::Cell;
 
 use cyclegate::Value::{Bool, Float, Integer};
-use cyclegate::unstable::profinet::wire::codec::Reader;
+use cyclegate::unstable::net::EthernetFrame;
+use cyclegate::unstable::net::ip::UdpPath;
+use cyclegate::unstable::profinet::wire::codec::{Endian, Reader};
 use cyclegate::unstable::profinet::wire::connect::ConnectRequest;
 use cyclegate::unstable::profinet::wire::record::take_write;
 use cyclegate::unstable::profinet::wire::rpc::operation::{CONNECT, CONTROL, READ, WRITE};
+use cyclegate::unstable::profinet::wire::rpc::{Header, PacketType, call_body, reply_body};
+use cyclegate::unstable::profinet::wire::status::Status;
 use cyclegate::unstable::service::{Cause, Operation};
 use cyclegate::unstable::sim::{Captured, Fate, Side, World};
 
@@ -138,6 +142,28 @@ fn a_connect_and_a_record_cross_in_fragments_and_each_lost_packet_is_repeated() 
     assert_eq!(device(&world, 0).last_error, None);
     // It is longer than the room that the first read offers.
     assert_eq!(ask(&mut world, "valves.40.1", Operation::Read), Ok(record));
+}
+
+#[test]
+fn a_device_may_answer_in_the_other_byte_order_and_with_blocks_of_a_later_edition() {
+    let mut world = starting(SCALE);
+    world.set_filter("io", |frame| {
+        let Some((header, mut blocks)) = rpc(frame).filter(|_| frame.from == Side::Peers) else {
+            return Fate::Arrive;
+        };
+        if is_reply(frame, CONNECT) {
+            blocks.extend([0x81, 0x7F, 0, 4, 1, 0, 9, 9]);
+        }
+        let body = match header.kind {
+            PacketType::Response => reply_body(Status::OK, 4096, &blocks, Endian::Big),
+            _ => call_body(&blocks, Endian::Big),
+        };
+        let packet = Header { endian: Endian::Big, ..header }.packet(&body);
+        let (path, _) = UdpPath::of(&EthernetFrame::parse(&frame.bytes).unwrap()).unwrap();
+        frame.bytes = path.frame(None, &packet);
+        Fate::Arrive
+    });
+    assert_eq!(device(&ready(world), 0).last_error, None);
 }
 
 #[test]

@@ -110,19 +110,17 @@ impl ControlRole for SimulatedDevices {
     }
 
     fn disturb(&mut self, disturbance: Disturbance, _: &mut ControlContext<'_>) {
-        use Disturbance::{ClearError, PowerOff, PowerOn, RaiseError};
-        let (PowerOff { peer }
-        | PowerOn { peer }
-        | RaiseError { peer, .. }
-        | ClearError { peer, .. }) = disturbance
-        else {
-            return;
+        let (peer, is_on, error) = match disturbance {
+            Disturbance::PowerOn { peer } => (peer, true, None),
+            Disturbance::PowerOff { peer } => (peer, false, None),
+            Disturbance::RaiseError { peer, code } => (peer, true, Some(code)),
+            Disturbance::ClearError { peer, code } => (peer, false, Some(code)),
+            _ => return,
         };
-        let Some(device) = self.devices.get_mut(peer) else { return };
-        match disturbance {
-            RaiseError { code, .. } => device.set_error(code, true),
-            ClearError { code, .. } => device.set_error(code, false),
-            power => device.set_powered(matches!(power, PowerOn { .. })),
+        match (self.devices.get_mut(peer), error) {
+            (Some(device), Some(code)) => device.set_error(code, is_on),
+            (Some(device), None) => device.set_powered(is_on),
+            (None, _) => {}
         }
     }
 }
