@@ -3,6 +3,7 @@
 mod capture;
 mod findings;
 mod rhythm;
+pub mod scan;
 mod udp;
 
 pub use capture::{Moment, is_capture, read};

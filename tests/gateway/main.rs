@@ -10,5 +10,6 @@ mod faults;
 mod lists;
 mod overload;
 mod reloads;
+mod scan;
 mod values;
 mod wire;

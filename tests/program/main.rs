@@ -17,7 +17,9 @@ mod isochronous;
 mod lldp;
 #[path = "../support/needs.rs"]
 mod needs;
+mod openpowerlink;
 mod operating;
+mod overload;
 mod page;
 mod page_browser;
 mod pktgen;
@@ -31,6 +33,7 @@ mod profinet_tools;
 mod ptcp;
 mod reverse;
 mod rig;
+mod scan;
 mod services;
 mod three_networks;
 #[allow(dead_code)]
@@ -63,7 +66,9 @@ fn main() {
         interop::all,
         isochronous::all,
         lldp::all,
+        openpowerlink::all,
         operating::all,
+        overload::all,
         page::all,
         pktgen::all,
         pktgen_frames::all,
@@ -71,6 +76,7 @@ fn main() {
         profinet_tools::all,
         ptcp::all,
         reverse::all,
+        scan::all,
         services::all,
         type9::all,
     ];

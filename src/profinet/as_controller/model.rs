@@ -85,7 +85,15 @@ impl Draft {
             }
             let (slot, subslot, [input, output]) = (place.slot, place.subslot, extents);
             let (module_ident, ident) = (plugged.module_ident, plugged.ident);
-            submodules.push(Submodule { slot, subslot, module_ident, ident, input, output });
+            submodules.push(Submodule {
+                api: plugged.api,
+                slot,
+                subslot,
+                module_ident,
+                ident,
+                input,
+                output,
+            });
             project.apis.extend((plugged.api != 0).then_some((place, plugged.api)));
             let record = |(index, data): (u16, Vec<u8>)| Record { place, index, data: data.into() };
             project.records.extend(plugged.records.into_iter().map(record));

@@ -11,3 +11,4 @@ mod rpc;
 pub use controller::ControllerOptions;
 pub use device::Device;
 pub use history::LogRation;
+pub use rpc::Reassembly;

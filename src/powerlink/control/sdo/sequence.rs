@@ -77,6 +77,9 @@ impl Sequence {
     }
 
     pub fn send(&mut self, segment: Segment) {
+        // Other stacks acknowledge a segment in mid-transfer only when they are asked to.
+        self.wants_acknowledgement |=
+            matches!(segment.flags & Command::SEGMENTED, Command::FIRST | Command::MIDDLE);
         (self.sent, self.unacknowledged, self.owes_frame) = (self.sent.next(), Some(segment), true);
     }
 
@@ -109,8 +112,9 @@ impl Sequence {
             }
             (State::Connected, Open | Asking, Open | Asking) => return Ok(self.on_traffic(sdo)),
             (State::Closed, Open | Asking, Open | Asking) => {
-                // The peer believes in a connection, and must learn that it is gone.
-                self.owes_frame = true;
+                // A peer that waits must learn that its connection is gone. One that only
+                // acknowledges would take our word for the end of the next one that it opens.
+                self.owes_frame |= sdo.command.is_some() || rcon == Asking || scon == Asking;
                 return Err(DropReason::Unexpected);
             }
             _ => return Err(DropReason::Unexpected),

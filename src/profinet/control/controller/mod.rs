@@ -37,7 +37,7 @@ use crate::profinet::wire::{ETHERTYPE, dcp, lldp, split_frame_id};
 use crate::role::{ControlContext, ControlRole, Disturbance, RoleStatus, Station};
 use crate::service::{Cause, Request, Ticket};
 use crate::time::Instant;
-use arp::Arp;
+pub use arp::Arp;
 use remote::Remote;
 use search::{Found, Search};
 use shared::Shared;

@@ -70,9 +70,9 @@ impl Diagnoses {
         self.pulls && submodule != ACCESS_POINT && self.present.contains_key(&lost)
     }
 
-    /// The submodules that have a diagnosis, each once.
+    /// The submodules of all diagnoses.
     pub fn faulty(&self) -> impl Iterator<Item = usize> {
-        self.shown().map(|(key, _)| key.submodule).collect::<BTreeSet<_>>().into_iter()
+        self.shown().map(|(key, _)| key.submodule)
     }
 
     /// A peer without a slot shows on the access point, with its first record as the channel.
@@ -135,9 +135,9 @@ impl Diagnoses {
         shown.chunk_by(|one, next| one.0.submodule == next.0.submodule).fold(
             record,
             |record, all| {
-                let Submodule { slot, subslot, .. } = catalog.submodules()[all[0].0.submodule];
+                let Submodule { api, slot, subslot, .. } = catalog.submodules()[all[0].0.submodule];
                 let entries = all.iter().map(|(key, value)| key.entry(Specifier::Appears, *value));
-                diagnosis::write_block(record, (slot, subslot), &entries.collect::<Vec<_>>())
+                diagnosis::write_block(record, (api, slot, subslot), &entries.collect::<Vec<_>>())
             },
         )
     }
