@@ -85,14 +85,6 @@ impl ChannelDiagnosis {
         }
     }
 
-    pub fn fault(&self) -> Fault {
-        match self.error_type {
-            error_type::LOST => Fault::Lost,
-            error_type::STOPPED => Fault::Stopped,
-            _ => Fault::Device { code: self.value as u16 },
-        }
-    }
-
     /// The first entry of an alarm's payload, if that is of this kind.
     pub fn parse_item(mut item: Reader<'_>) -> Option<Self> {
         item.u16().ok().filter(|structure| *structure == EXTENDED_STRUCTURE)?;
