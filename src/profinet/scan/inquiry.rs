@@ -25,7 +25,7 @@ const LONG_LEN: u32 = 32 << 10;
 const MAX_APIS: usize = 16;
 const REAL_IDENTIFICATION: u16 = 0xF000;
 /// A submodule's inputs and its outputs, of which only the lengths are kept.
-const DATA: [u16; 2] = [0x8028, 0x8029];
+const DATA: [u16; 2] = [index::INPUT_DATA, index::OUTPUT_DATA];
 /// From here on subslots are the interface and its ports.
 const FIRST_SYSTEM_SUBSLOT: u16 = 0x8000;
 

@@ -61,9 +61,12 @@ fn devices_are_read_and_left_as_they_were() {
     outcome.assert_drafts("address = \"192.168.7.250/24\"");
     outcome.assert_drafts("[networks.io.devices.press-line-2]\nstation_name = \"press.line-2\"\naddress = \"192.168.7.1\"\n");
 
+    outcome.assert_drafts("inputs = [{ type = \"u8\" }]");
+    outcome.assert_drafts("outputs = [{ type = \"bytes[2]\" }]");
+
     let world = &mut plant(Some(World::config(outcome.draft())), &devices);
     world.run_for(Duration::from_secs(3));
-    assert!(world.gateway.status("io").peers.iter().all(|device| device.connected));
+    assert!(world.gateway.is_ready(), "{:#?}", world.gateway.status("io").peers);
 }
 
 #[test]
