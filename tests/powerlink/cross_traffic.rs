@@ -89,7 +89,10 @@ fn a_partner_s_payload_counts_only_with_rd_and_its_version_and_size() {
 
 #[test]
 fn outputs_go_bad_when_their_channel_is_given_to_a_silent_partner() {
-    let managing = network(&format!("[networks.io.nodes.a]\nid = 1\n{OCTETS}\n{}", request("io.p", "io.a.1400/1", "u8")));
+    let managing = network(&format!(
+        "[networks.io.nodes.a]\nid = 1\n{OCTETS}\n{}",
+        request("io.p", "io.a.1400/1", "u8")
+    ));
     let mut world = pair(&managing, &controlled_node(1, OCTETS));
     world.run_until_ready();
     write(&mut world, Side::Gateway, "io.a.1400/1", &[9]).unwrap();
