@@ -12,7 +12,7 @@ if [[ $device =~ ^[[:xdigit:]]{4}:[[:xdigit:]]{2}:[[:xdigit:]]{2}\.[0-7]$ ]]; th
     port=(--allow "$device" --in-memory)
 else
     check_interface "$device"
-    port=(--no-pci --no-huge -m 512 --no-shconf --vdev "net_af_packet0,iface=$device")
+    port=(--no-pci --no-huge -m 2048 --no-shconf --vdev "net_af_packet0,iface=$device")
 fi
 check_capture "$capture"
 [[ $percent =~ ^(100|[1-9][0-9]?(\.[0-9]+)?|0\.(0?[1-9])[0-9]*)$ ]] ||
