@@ -11,27 +11,29 @@ use crate::port::idle::Doorbell;
 const POLL_INTERVAL: Duration = Duration::from_micros(100);
 
 pub struct PlaneClient {
-    link: Mutex<DataPlaneLink>,
-    doorbell: Doorbell,
+    loops: Mutex<Vec<(DataPlaneLink, Doorbell)>>,
     stopped: Arc<AtomicBool>,
 }
 
 impl PlaneClient {
-    pub fn new(link: DataPlaneLink, doorbell: Doorbell, stopped: Arc<AtomicBool>) -> Self {
-        Self { link: Mutex::new(link), doorbell, stopped }
+    pub fn new(loops: Vec<(DataPlaneLink, Doorbell)>, stopped: Arc<AtomicBool>) -> Self {
+        Self { loops: Mutex::new(loops), stopped }
     }
 
-    /// Gives the request back once it is served, or `None` when the gateway has stopped.
+    /// Gives the request back once every poll loop has served it, or `None` when the gateway has
+    /// stopped.
     pub fn call(&self, request: Request) -> Option<Request> {
-        let link = self.link.lock().unwrap_or_else(PoisonError::into_inner);
-        link.requests.push(request).ok()?;
-        self.doorbell.ring();
-        while !self.stopped.load(Ordering::Relaxed) {
-            std::thread::sleep(POLL_INTERVAL);
-            if let Some(reply) = link.replies.pop() {
-                return Some(reply);
+        let loops = self.loops.lock().unwrap_or_else(PoisonError::into_inner);
+        loops.iter().try_fold(request, |request, (link, doorbell)| {
+            link.requests.push(request).ok()?;
+            doorbell.ring();
+            while !self.stopped.load(Ordering::Relaxed) {
+                std::thread::sleep(POLL_INTERVAL);
+                if let Some(reply) = link.replies.pop() {
+                    return Some(reply);
+                }
             }
-        }
-        None
+            None
+        })
     }
 }

@@ -46,7 +46,8 @@ impl Tester {
         let names: Vec<&str> = [send].into_iter().chain(receive.filter(|it| *it != send)).collect();
         let buffers: usize = names.iter().map(|name| buffers_needed(name, DUTY)).sum();
         let pool = FramePool::new(buffers + SPARE_BUFFERS)?;
-        let mut opener = PortOpener::new(pool.clone(), driver);
+        let all = names.iter().map(|name| name.to_string()).collect();
+        let mut opener = PortOpener::new(pool.clone(), driver).with_dpdk(Default::default(), all);
         let opened = names.iter().map(|name| opener.open(name, DUTY));
         let mut opened = opened.collect::<Result<Vec<_>, _>>()?;
 

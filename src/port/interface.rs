@@ -40,6 +40,13 @@ impl Interface {
         Ok(Self { name: name.to_owned(), index, socket })
     }
 
+    /// One that a port can be opened on.
+    pub fn find_usable(name: &str) -> Result<Self, PortError> {
+        let found = Self::find(name)?;
+        found.ethernet_address()?;
+        if found.is_up() { Ok(found) } else { Err(PortError::Down { interface: name.to_owned() }) }
+    }
+
     pub fn ethernet_address(&self) -> Result<[u8; 6], PortError> {
         let answer = self.ask(libc::SIOCGIFHWADDR, |_| ()).map_err(self.failed_to("query"))?;
         // SAFETY: the union was zeroed, and any octets make a valid `sockaddr`.
@@ -145,7 +152,7 @@ impl Interface {
         Ok(answer)
     }
 
-    fn ask(
+    pub(super) fn ask(
         &self,
         command: c_ulong,
         prepare: impl FnOnce(&mut libc::ifreq),
@@ -158,7 +165,7 @@ impl Interface {
         // SAFETY: the command reads and writes one `ifreq`.
         sys::check(unsafe { libc::ioctl(socket, libc::SIOCGIFNAME as _, &raw mut request) })?;
         prepare(&mut request);
-        // SAFETY: so does each command in this file, and what it points to outlives the call.
+        // SAFETY: so does each command in this file and in `phy`, and what it points to outlives the call.
         sys::check(unsafe { libc::ioctl(socket, command as _, &raw mut request) })?;
         Ok(request)
     }

@@ -6,8 +6,10 @@ mod appliance_monitoring;
 mod commands;
 #[path = "../support/configs.rs"]
 mod configs;
+mod cores;
 mod demo;
 mod doctor;
+mod dpdk;
 mod http;
 mod inspect;
 mod interop;
@@ -18,6 +20,9 @@ mod needs;
 mod operating;
 mod page;
 mod page_browser;
+mod pktgen;
+mod pktgen_frames;
+mod pktgen_schedule;
 #[allow(dead_code)]
 #[path = "../services/plant.rs"]
 mod plant;
@@ -43,6 +48,8 @@ fn main() {
         commands::all,
         doctor::all,
         demo::all,
+        dpdk::all,
+        cores::all,
         http::all,
         inspect::all,
         interop::all,
@@ -50,6 +57,9 @@ fn main() {
         lldp::all,
         operating::all,
         page::all,
+        pktgen::all,
+        pktgen_frames::all,
+        pktgen_schedule::all,
         ptcp::all,
         services::all,
     ];
