@@ -1,10 +1,12 @@
-//! PROFINET IO (IEC 61158-6-10): the IO device, the relay, and a controller that simulates a PLC.
+//! PROFINET IO (IEC 61158-6-10): the IO device, the IO controller and the relay.
 
+mod as_controller;
 mod bridge;
 mod catalog;
 mod control;
 mod cyclic;
 pub mod description;
+mod fleet;
 mod gsdml;
 mod isochronous;
 mod layout;
@@ -20,6 +22,7 @@ mod station_name;
 pub mod survey;
 pub mod wire;
 
+pub use as_controller::read_controller;
 pub use model::read_device;
 pub use relay::read_relay;
 #[cfg(feature = "unstable")]

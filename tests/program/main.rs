@@ -27,7 +27,9 @@ mod pktgen_schedule;
 #[path = "../services/plant.rs"]
 mod plant;
 mod process;
+mod profinet_tools;
 mod ptcp;
+mod reverse;
 mod rig;
 mod services;
 mod three_networks;
@@ -60,7 +62,9 @@ fn main() {
         pktgen::all,
         pktgen_frames::all,
         pktgen_schedule::all,
+        profinet_tools::all,
         ptcp::all,
+        reverse::all,
         services::all,
     ];
     libtest_mimic::run(&arguments, trials.iter().flat_map(|all| all()).collect()).exit();

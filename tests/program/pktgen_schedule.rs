@@ -119,7 +119,8 @@ fn kinds() {
         for size in [*protocol.sizes().start(), 67, 68, *protocol.sizes().end()] {
             let traffic = Traffic { protocol, size, background: 24, storm: 12, ..traffic(40) };
             let outcome = play(&traffic, |micros| micros + 5000, strip_tag);
-            let received: Vec<_> = outcome.streams.iter().map(|it| (it.name, it.received)).collect();
+            let received: Vec<_> =
+                outcome.streams.iter().map(|it| (it.name, it.received)).collect();
             let names = [protocol.name(), "background", "storm"];
             assert_eq!(received, Vec::from_iter(names.into_iter().zip([40, 24, 12].map(Some))));
         }

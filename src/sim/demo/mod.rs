@@ -2,6 +2,7 @@
 
 mod isochronous;
 mod profinet_to_powerlink;
+mod reverse;
 mod rounds;
 mod three_networks;
 
@@ -42,6 +43,7 @@ pub const DEMOS: &[Demo] = &[
         toml: include_str!("isochronous.toml"),
         script: isochronous::script,
     },
+    Demo { name: "reverse", toml: include_str!("reverse.toml"), script: reverse::script },
 ];
 
 impl Demo {
