@@ -3,6 +3,7 @@
 use super::Network;
 use super::roles::{KnownRole, ROLES};
 use super::runtime::CORES;
+use crate::port::socket;
 use crate::role::NetworkDraft;
 use crate::settings::{Item, Problems, Section, Span, did_you_mean};
 
@@ -148,9 +149,20 @@ fn read_network(entry: &Item<'_>, earlier: &[Draft]) -> Draft {
             );
         }
         draft.role = (known.read)(&section, ports).map(|role| (known, role));
+        if let Some(((_, role), item)) = draft.role.as_ref().zip(names.first()) {
+            check_kind_of_interface(item, role.uses_socket());
+        }
         section.reject_unknown_keys();
     }
     draft
+}
+
+fn check_kind_of_interface(item: &Item<'_>, needs_socket: bool) -> Option<()> {
+    match (Network::is_socket(item.as_text()?), needs_socket) {
+        (true, false) => item.reject("this network needs an Ethernet card", "`ip link` lists them"),
+        (false, true) => item.reject("this link needs a socket", r#"write "unix:/run/h1.sock""#),
+        _ => None,
+    }
 }
 
 fn interface_name<'a, 'd>(
@@ -159,7 +171,12 @@ fn interface_name<'a, 'd>(
 ) -> Option<&'a str> {
     let name = item.text()?;
     let forbidden = |c: char| c.is_whitespace() || c.is_control() || c == '/';
-    if !(1..=MAX_INTERFACE_LEN).contains(&name.len()) || name.contains(forbidden) {
+    if let Some(path) = socket::path_of(name) {
+        if !path.is_absolute() || path.as_os_str().len() > socket::MAX_PATH_LEN {
+            let fix = format!("write a path from `/`, of at most {} octets", socket::MAX_PATH_LEN);
+            return item.reject("this cannot be a socket's path", fix);
+        }
+    } else if !(1..=MAX_INTERFACE_LEN).contains(&name.len()) || name.contains(forbidden) {
         return item.reject("this cannot be an interface's name", "`ip link` lists the names");
     }
     match earlier.find(|other| other.interfaces.iter().any(|used| used == name)) {

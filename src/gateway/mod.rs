@@ -15,7 +15,7 @@ mod threads;
 
 pub use cores::{choose_core, keep_off, parse_list as parse_core_list};
 pub use error::{SignalError, StartError};
-pub use links::Links;
+pub use links::{Links, MemoryLinks};
 pub use placement::Placement;
 pub use running::Gateway;
 pub use start::{Options, SYSTEM_STATE_DIR, default_state_dir};

@@ -1,6 +1,7 @@
 //! `inspect` on vendors' files and real captures, against readers that others wrote.
 
 mod captures;
+mod controller;
 mod files;
 #[path = "../support/needs.rs"]
 mod needs;
@@ -20,6 +21,7 @@ fn main() {
     let trials = vec![
         trial("every_gsdml_agrees_with_profinet_py", &python, files::gsdml),
         trial("every_xdd_agrees_with_element_tree", &python, files::xdd),
+        trial("every_gsdml_configures_a_controller", &[Need::Folder(CORPUS)], controller::boot),
         trial("every_project_loads", &[Need::Folder(CORPUS)], files::projects),
         trial("powerlink_captures_agree_with_tshark", &tshark, captures::powerlink),
         trial("profinet_captures_agree_with_tshark", &tshark, captures::profinet),

@@ -133,14 +133,6 @@ impl Link {
         self.unsent_plan = Some(Some(Box::new(plan)));
     }
 
-    /// Changes which submodules the open relation exchanges. The others see no gap.
-    pub fn revise(&mut self, mut plan: Plan) {
-        if let Some(report) = self.report {
-            plan.id = report.plan;
-            self.unsent_plan = Some(Some(Box::new(plan)));
-        }
-    }
-
     pub fn close(&mut self) {
         (self.mode.providing, self.mode.consuming) = (false, false);
         (self.report, self.unsent_plan) = (None, Some(None));

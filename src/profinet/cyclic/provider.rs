@@ -127,10 +127,6 @@ impl Provider {
         }
     }
 
-    pub fn go_on_from(&mut self, old: &Self) {
-        (self.counter, self.last_sent, self.due) = (old.counter, old.last_sent, old.due);
-    }
-
     pub fn deadline(&self) -> Instant {
         self.due
     }
