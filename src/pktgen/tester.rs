@@ -7,7 +7,8 @@ use super::trial::{Trial, Wires};
 use super::{Addresses, Outcome, Traffic};
 use crate::net::MacAddress;
 use crate::port::{
-    Driver, Duty, FrameCache, FramePool, PortError, PortMonitor, PortOpener, buffers_needed,
+    DpdkSetup, Driver, Duty, FrameCache, FramePool, PortError, PortMonitor, PortOpener,
+    buffers_needed,
 };
 use crate::time::SystemClock;
 
@@ -42,12 +43,17 @@ pub struct Tester {
 
 impl Tester {
     /// `receive` may be the interface that sends.
-    pub fn open(send: &str, receive: Option<&str>, driver: Driver) -> Result<Self, TesterError> {
+    pub fn open(
+        send: &str,
+        receive: Option<&str>,
+        driver: Driver,
+        dpdk: DpdkSetup,
+    ) -> Result<Self, TesterError> {
         let names: Vec<&str> = [send].into_iter().chain(receive.filter(|it| *it != send)).collect();
         let buffers: usize = names.iter().map(|name| buffers_needed(name, DUTY)).sum();
         let pool = FramePool::new(buffers + SPARE_BUFFERS)?;
         let all = names.iter().map(|name| name.to_string()).collect();
-        let mut opener = PortOpener::new(pool.clone(), driver).with_dpdk(Default::default(), all);
+        let mut opener = PortOpener::new(pool.clone(), driver).with_dpdk(dpdk, all);
         let opened = names.iter().map(|name| opener.open(name, DUTY));
         let mut opened = opened.collect::<Result<Vec<_>, _>>()?;
 

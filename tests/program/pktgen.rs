@@ -61,6 +61,7 @@ fn wrong_usage() {
         ("--to 02:00:00:00:00", "six octets"),
         ("--search", "--receive"),
         ("--core 1023", "core 1023"),
+        ("--eal-argument --no-huge", "only for --driver dpdk"),
         ("--driver memory", "reaches no interface"),
     ] {
         expect_refusal(&format!("--interface absent1 {flags}"), 2, hint);
@@ -68,7 +69,8 @@ fn wrong_usage() {
 }
 
 fn drivers(_: &Rig) {
-    for (driver, mode) in [("xdp", "xdp-copy"), ("packet", "packet")] {
+    let dpdk = cfg!(feature = "dpdk").then_some(("dpdk", "dpdk"));
+    for (driver, mode) in [("xdp", "xdp-copy"), ("packet", "packet")].into_iter().chain(dpdk) {
         let load = "--rate 2k --background 600 --storm 1000 --seconds 0.1";
         let report = report(&format!("--interface io --receive eth2 --driver {driver} {load}"));
         assert_eq!(report["driver"], mode);

@@ -12,6 +12,7 @@ use crate::config::Runtime;
 use crate::gateway::choose_core;
 use crate::net::MacAddress;
 use crate::pktgen::{Addresses, MAX_RATE, Protocol, Rate, Traffic};
+use crate::port::DpdkSetup;
 
 const SHORTEST_RUN: Duration = Duration::from_millis(1);
 const LONGEST_RUN: Duration = Duration::from_secs(86_400);
@@ -56,6 +57,9 @@ pub struct Arguments {
     /// How frames travel
     #[arg(long, value_name = "D", default_value = "auto", conflicts_with = "pcap")]
     pub driver: DriverFlag,
+    /// Pass one word to DPDK's environment layer, as in --eal-argument=--no-huge; may be repeated
+    #[arg(long, value_name = "WORD", allow_hyphen_values = true, conflicts_with = "pcap")]
+    eal_argument: Vec<String>,
     /// Pin the generator to this core
     #[arg(long, value_name = "N", conflicts_with = "pcap")]
     core: Option<usize>,
@@ -109,6 +113,13 @@ impl Arguments {
             }
         };
         Err(Failure::Usage(refusal.into()))
+    }
+
+    pub(super) fn dpdk_setup(&self) -> Result<DpdkSetup, Failure> {
+        if self.driver != DriverFlag::Dpdk && !self.eal_argument.is_empty() {
+            return Err(Failure::Usage("--eal-argument is only for --driver dpdk".into()));
+        }
+        Ok(DpdkSetup { eal_arguments: self.eal_argument.clone(), ..DpdkSetup::default() })
     }
 
     pub(super) fn check_core(&self) -> Result<(), Failure> {

@@ -22,7 +22,8 @@ pub fn main(arguments: Arguments) -> Result<(), Failure> {
     let interface = arguments.interface.as_deref().unwrap_or_default();
     let driver = arguments.driver.for_interfaces()?;
     arguments.check_core()?;
-    let mut tester = Tester::open(interface, arguments.receive.as_deref(), driver)?;
+    let mut tester =
+        Tester::open(interface, arguments.receive.as_deref(), driver, arguments.dpdk_setup()?)?;
     arguments.pin_to_core();
     let destination = arguments.to.unwrap_or(tester.addresses.destination);
     let traffic = Traffic { addresses: Addresses { destination, ..tester.addresses }, ..traffic };
