@@ -26,6 +26,7 @@ static __u64 (*const monotonic_ns)(void) = (void *)BPF_FUNC_ktime_get_ns;
 static long (*const redirect)(void *map, __u64 key, __u64 otherwise) = (void *)BPF_FUNC_redirect_map;
 
 enum {
+    ETHER_TYPE_IPV4 = 0x0800,
     ETHER_TYPE_VLAN = 0x8100,
     ETHER_TYPE_PROFINET = 0x8892,
     ETHER_TYPE_POWERLINK = 0x88AB,
@@ -73,6 +74,13 @@ INLINE int is_ptcp(__u64 frame_id)
            (frame_id >= 0xFF40 && frame_id <= 0xFF43);
 }
 
+// PROFINET's RT_CLASS_UDP, whose port has the number of its EtherType.
+INLINE int is_routed_profinet(const __u8 *ip, const __u8 *end)
+{
+    return ip + 24 <= end && ip[0] == 0x45 && ip[9] == 17 && (read_16(ip + 6) & 0x3FFF) == 0 &&
+           read_16(ip + 22) == ETHER_TYPE_PROFINET;
+}
+
 INLINE enum class classify(const __u8 *frame, const __u8 *end, __u64 own_address, int *ptcp)
 {
     // A tagged header and a frame ID. Anything shorter is a runt.
@@ -82,7 +90,9 @@ INLINE enum class classify(const __u8 *frame, const __u8 *end, __u64 own_address
     __u64 destination = read_16(frame) << 32 | read_16(frame + 2) << 16 | read_16(frame + 4);
     __u64 ether_type = read_16(frame + 12);
     __u64 frame_id = read_16(frame + 14);
+    const __u8 *payload = frame + 14;
     if (ether_type == ETHER_TYPE_VLAN) {
+        payload += 4;
         ether_type = read_16(frame + 16);
         frame_id = read_16(frame + 18);
     }
@@ -101,7 +111,7 @@ INLINE enum class classify(const __u8 *frame, const __u8 *end, __u64 own_address
     if (ether_type == ETHER_TYPE_LLDP && destination == NEAREST_BRIDGE)
         return LLDP;
     if (destination == own_address)
-        return UNICAST;
+        return ether_type == ETHER_TYPE_IPV4 && is_routed_profinet(payload, end) ? REAL_TIME : UNICAST;
     return frame[0] & 1 ? MULTICAST : OTHER;
 }
 

@@ -15,6 +15,7 @@ mod read;
 mod reload;
 mod remote;
 mod run;
+mod scan;
 mod simulate;
 mod status;
 mod stop;
@@ -54,6 +55,8 @@ enum Command {
     Export(export::Arguments),
     /// Explain a GSDML, XDD, XDC or CDC file, or a capture
     Inspect(inspect::Arguments),
+    /// Find the devices on a network, and draft a configuration for them
+    Scan(scan::Arguments),
     /// Play the peers of a configuration, to try it with no hardware
     Simulate(simulate::Arguments),
     /// Show the running gateway's networks and peers
@@ -86,6 +89,7 @@ pub fn main() -> ExitCode {
         Command::Check(arguments) => check::main(arguments),
         Command::Export(arguments) => export::main(arguments),
         Command::Inspect(arguments) => inspect::main(arguments),
+        Command::Scan(arguments) => scan::main(arguments),
         Command::Simulate(arguments) => simulate::main(arguments),
         Command::Status(arguments) => status::main(arguments),
         Command::Read(arguments) => read::main(arguments),

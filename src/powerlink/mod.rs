@@ -10,6 +10,8 @@ mod draft;
 mod model;
 mod network;
 mod objects;
+pub mod scan;
+mod services;
 mod settings;
 mod signals;
 pub mod survey;

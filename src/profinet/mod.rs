@@ -16,6 +16,7 @@ mod plc;
 mod product;
 mod ptcp;
 mod relay;
+pub mod scan;
 mod settings;
 mod state;
 mod station_name;

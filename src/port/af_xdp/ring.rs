@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 
 use zerocopy::{FromBytes, IntoBytes};
 
+use super::ring_memory::{Index, RingMemory};
 use crate::port::sys::Mapping;
 
 /// The kernel's `xdp_desc`.
@@ -51,6 +52,20 @@ impl<T: FromBytes> Ring<T> {
         unsafe { AtomicU32::from_ptr(self.mapping.base().add(offset as usize).cast()) }
     }
 
+    fn entry(&self, index: u32) -> *mut T {
+        let entries = self.mapping.base().wrapping_add(self.layout.entries as usize).cast::<T>();
+        entries.wrapping_add((index & (self.size - 1)) as usize)
+    }
+}
+
+impl<T: FromBytes> RingMemory for Ring<T> {
+    type Entry = T;
+    type Index = AtomicU32;
+
+    fn size(&self) -> u32 {
+        self.size
+    }
+
     fn producer(&self) -> &AtomicU32 {
         self.word(self.layout.producer)
     }
@@ -59,23 +74,29 @@ impl<T: FromBytes> Ring<T> {
         self.word(self.layout.consumer)
     }
 
-    fn entry(&self, index: u32) -> *mut T {
-        let entries = self.mapping.base().wrapping_add(self.layout.entries as usize).cast::<T>();
-        entries.wrapping_add((index & (self.size - 1)) as usize)
+    unsafe fn read(&self, index: u32) -> T {
+        // SAFETY: the place lies within the mapping, any octets make a `T`, and nobody writes it.
+        unsafe { self.entry(index).read() }
+    }
+
+    unsafe fn write(&self, index: u32, entry: T) {
+        // SAFETY: the place lies within the mapping, and nobody else uses it.
+        unsafe { self.entry(index).write(entry) }
     }
 }
 
 /// Our end of a fill or transmit ring.
-pub struct Producer<T> {
-    ring: Ring<T>,
+pub struct Producer<T, M = Ring<T>> {
+    ring: M,
+    entry: PhantomData<T>,
     next: u32,
     published: u32,
 }
 
-impl<T: FromBytes> Producer<T> {
-    pub fn new(ring: Ring<T>) -> Self {
+impl<T, M: RingMemory<Entry = T>> Producer<T, M> {
+    pub fn new(ring: M) -> Self {
         let next = ring.producer().load(Ordering::Relaxed);
-        Self { ring, next, published: next }
+        Self { ring, entry: PhantomData, next, published: next }
     }
 
     /// The entries, published or not, that the kernel has yet to give back.
@@ -84,7 +105,7 @@ impl<T: FromBytes> Producer<T> {
     }
 
     pub fn is_full(&self) -> bool {
-        self.len() >= self.ring.size
+        self.len() >= self.ring.size()
     }
 
     /// Returns whether there was room. The kernel sees the entry only after `publish`.
@@ -92,8 +113,8 @@ impl<T: FromBytes> Producer<T> {
         if self.is_full() {
             return false;
         }
-        // SAFETY: the place lies within the mapping, and the consumer has finished with it.
-        unsafe { self.ring.entry(self.next).write(entry) };
+        // SAFETY: the consumer has finished with the place.
+        unsafe { self.ring.write(self.next, entry) };
         self.next = self.next.wrapping_add(1);
         true
     }
@@ -113,10 +134,12 @@ impl<T: FromBytes> Producer<T> {
         self.next = self.next.wrapping_sub(1);
         self.published = self.next;
         self.ring.producer().store(self.next, Ordering::Release);
-        // SAFETY: the place lies within the mapping, only we write it, and any octets make a `T`.
-        unsafe { self.ring.entry(self.next).read() }
+        // SAFETY: only we write the place.
+        unsafe { self.ring.read(self.next) }
     }
+}
 
+impl<T: FromBytes> Producer<T> {
     pub fn needs_wakeup(&self) -> bool {
         // Our index must be visible before the flag is read, or each side may wait for the other.
         std::sync::atomic::fence(Ordering::SeqCst);
@@ -126,22 +149,21 @@ impl<T: FromBytes> Producer<T> {
 }
 
 /// Our end of a receive or completion ring.
-pub struct Consumer<T>(Ring<T>);
+pub struct Consumer<T, M = Ring<T>>(M, PhantomData<T>);
 
-impl<T: FromBytes> Consumer<T> {
-    pub fn new(ring: Ring<T>) -> Self {
-        Self(ring)
+impl<T, M: RingMemory<Entry = T>> Consumer<T, M> {
+    pub fn new(ring: M) -> Self {
+        Self(ring, PhantomData)
     }
 
     /// Hands over the oldest entries, and returns how many.
     pub fn consume(&mut self, at_most: u32, mut each: impl FnMut(T)) -> u32 {
         let first = self.0.consumer().load(Ordering::Relaxed);
         let waiting = self.0.producer().load(Ordering::Acquire).wrapping_sub(first);
-        let count = waiting.min(at_most).min(self.0.size);
+        let count = waiting.min(at_most).min(self.0.size());
         for step in 0..count {
-            // SAFETY: the place lies within the mapping, the producer has published it, and any
-            // octets make a `T`.
-            each(unsafe { self.0.entry(first.wrapping_add(step)).read() });
+            // SAFETY: the producer has published the place, and leaves it alone until we give it back.
+            each(unsafe { self.0.read(first.wrapping_add(step)) });
         }
         if count != 0 {
             self.0.consumer().store(first.wrapping_add(count), Ordering::Release);

@@ -128,7 +128,8 @@ impl AlarmChannel {
         }
         let specifier = states | self.next_number();
         let lane = self.lane(priority);
-        let alarm = Alarm { kind, api: 0, slot: source.slot, subslot: source.subslot, specifier };
+        let alarm =
+            Alarm { kind, api: source.api, slot: source.slot, subslot: source.subslot, specifier };
         let (module_ident, submodule_ident) = (source.module_ident, source.ident);
         lane.open_alarm = Some(alarm);
         lane.queue.push_back(Message::Notification {

@@ -1,8 +1,10 @@
 //! The response to an accepted Connect, and the module difference block.
 
+use std::collections::BTreeMap;
+
 use super::ETHERTYPE;
 use super::codec::{Reader, Truncated, Writer};
-use super::connect::{ConnectRequest, INPUT, OUTPUT, ar_properties};
+use super::connect::{ConnectRequest, ExpectedModule, INPUT, Iocr, OUTPUT, ar_properties};
 use super::rpc;
 use crate::net::MacAddress;
 
@@ -66,21 +68,24 @@ impl ConnectResponse {
         if iocr_kind == INPUT { self.input_frame_id } else { self.output_frame_id }
     }
 
+    pub fn frame_id_of(&self, iocr: &Iocr) -> u16 {
+        if iocr.is_multicast() { iocr.frame_id } else { self.frame_id(iocr.kind) }
+    }
+
     pub fn to_blocks(&self, request: &ConnectRequest, station_name: &str) -> Vec<u8> {
         let (mut writer, ar) = (Writer::default(), &request.ar);
         writer.block(AR_BLOCK, |body| {
             body.u16(ar.kind).uuid(ar.uuid).u16(ar.session_key).bytes(&self.mac.0).u16(ETHERTYPE)
         });
         for iocr in &request.iocrs {
-            let frame_id =
-                if iocr.is_multicast() { iocr.frame_id } else { self.frame_id(iocr.kind) };
+            let frame_id = self.frame_id_of(iocr);
             writer.block(IOCR_BLOCK, |body| body.u16(iocr.kind).u16(iocr.reference).u16(frame_id));
         }
         let reference = self.alarm_reference;
         if !request.alarm_crs.is_empty() {
             writer.block(ALARM_CR_BLOCK, |body| body.u16(1).u16(reference).u16(MAX_ALARM_DATA_LEN));
         }
-        writer.bytes(&difference_block(&self.differences));
+        writer.bytes(&difference_block(&self.differences, &request.modules));
         if request.rpc_port.is_some() {
             writer.block(AR_RPC_BLOCK, |body| body.u16(rpc::PORT));
         }
@@ -130,17 +135,33 @@ impl ConnectResponse {
     }
 }
 
-/// Of API 0. Without differences there is no block.
-pub fn difference_block(differences: &[ModuleDifference]) -> Vec<u8> {
-    if differences.is_empty() {
+/// Each goes under the API that it was expected in. Without differences there is no block.
+pub fn difference_block(differences: &[ModuleDifference], expected: &[ExpectedModule]) -> Vec<u8> {
+    let mut by_api: BTreeMap<u32, Vec<ModuleDifference>> = BTreeMap::new();
+    for module in expected {
+        let of_slot = || differences.iter().filter(|it| it.slot == module.slot);
+        let is_expected = |it: &SubmoduleDifference| {
+            module.submodules.iter().any(|each| each.subslot == it.subslot)
+        };
+        let submodules: Vec<_> =
+            of_slot().flat_map(|it| it.submodules.iter().copied()).filter(is_expected).collect();
+        if let Some(first) =
+            of_slot().find(|it| it.state == module_state::ABSENT || !submodules.is_empty())
+        {
+            by_api.entry(module.api).or_default().push(ModuleDifference { submodules, ..*first });
+        }
+    }
+    if by_api.is_empty() {
         return Vec::new();
     }
     let mut writer = Writer::default();
     writer.block(MODULE_DIFF_BLOCK, |body| {
-        body.u16(1).u32(0).list(differences, |body, module| {
-            body.u16(module.slot).u32(module.ident).u16(module.state);
-            body.list(&module.submodules, |body, submodule| {
-                body.u16(submodule.subslot).u32(submodule.ident).u16(submodule.state)
+        body.list(&Vec::from_iter(by_api), |body, (api, modules)| {
+            body.u32(*api).list(modules, |body, module| {
+                body.u16(module.slot).u32(module.ident).u16(module.state);
+                body.list(&module.submodules, |body, submodule| {
+                    body.u16(submodule.subslot).u32(submodule.ident).u16(submodule.state)
+                })
             })
         })
     });

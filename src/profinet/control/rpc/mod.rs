@@ -5,6 +5,7 @@ mod fragments;
 mod server;
 
 pub use client::{CallFailure, Client, Outcome};
+pub use fragments::Reassembly;
 pub use server::Call;
 
 use crate::net::ip::{Datagram, IpSettings, IpStack, UdpPeer};
