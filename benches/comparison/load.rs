@@ -90,10 +90,13 @@ fn storm(lab: &Lab, side: Side) -> Result<Sample, String> {
 
 /// The cycle grows with the nodes, so that frames come equally often at both sizes.
 fn scale(lab: &Lab, side: Side) -> Result<Sample, String> {
-    let factor = if side == Side::Subject { 10 } else { 1 };
-    let cycle = Duration::from_millis(lab.either(1, 4)) * factor.into();
-    let nodes = (1..=USUAL_NODES * factor).map(|id| configs::node(id, &["u16"; SIGNALS_EACH_WAY]));
-    let config = configs::networks("tolerated_losses = 1000\nresponse_timeout = \"400us\"")
+    let factor = if side == Side::Subject { lab.either(10, 2) } else { 1 };
+    let (cycle, timeout) = (lab.cycle() * factor.into(), lab.cycle() * 2 / 5);
+    let nodes = (1..=USUAL_NODES * factor)
+        .map(|id| configs::node(id, &vec!["u16"; lab.either(SIGNALS_EACH_WAY, 1)]));
+    let limits =
+        format!("tolerated_losses = 1000\nresponse_timeout = \"{}us\"", timeout.as_micros());
+    let config = configs::networks(&limits)
         .replace("\"1ms\"", &format!("\"{cycle:?}\""))
         .replace("eth2", SUBJECT_END)
         + &String::from_iter(nodes);

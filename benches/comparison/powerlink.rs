@@ -10,6 +10,8 @@ use crate::tap;
 
 const THEIR_NODE: &str = "demo_cn_console";
 const THEIR_MANAGER: &str = "demo_mn_console";
+/// What the gateway sets aside for the frames of a cycle with one node, at 100 Mbit/s.
+const FRAMES_MICROS: u128 = 80;
 
 pub const RESPONSE: Row = Row {
     name: "pres",
@@ -132,9 +134,10 @@ type = "u8"
     )
 }
 
-/// The node has half a cycle to answer.
+/// The node has half a cycle to answer, or what the frames leave of it.
 fn manager(lab: &Lab, interface: &str, cycle: Duration) -> String {
     let (micros, losses) = (cycle.as_micros(), tolerated_losses(lab, cycle));
+    let timeout = (micros / 2).min(micros - FRAMES_MICROS);
     format!(
         r#"version = 1
 [networks.io]
@@ -142,6 +145,7 @@ protocol = "powerlink"
 role = "managing-node"
 interface = "{interface}"
 cycle = "{micros}us"
+response_timeout = "{timeout}us"
 tolerated_losses = {losses}
 [networks.io.nodes.node]
 id = 1

@@ -145,13 +145,17 @@ fn circulate(lab: &Lab, devices: [String; 2]) -> f64 {
     let mut tester = start_testpmd(lab, TESTER_CORE, devices);
     tester.expect("Configuring Port 1");
     std::thread::sleep(Duration::from_millis(200));
-    let window = Duration::from_millis(200);
+    let (window, mut rates) = (Duration::from_millis(200), [0.0; 2]);
     // The frames are lost if they start before both ends have seen the link come up.
     eventually("frames circulate", || {
         tester.send(&format!("stop\nstart tx_first {BURSTS_UNDER_WAY}"));
-        received_per_second(&mut tester, window).iter().all(|rate| *rate > 0.0)
+        rates = received_per_second(&mut tester, window);
+        rates.iter().all(|rate| *rate > 0.0)
     });
-    received_per_second(&mut tester, lab.either(window * 7, window)).iter().sum()
+    if lab.is_measuring {
+        rates = received_per_second(&mut tester, Duration::from_millis(1500));
+    }
+    rates.iter().sum()
 }
 
 /// At each of its ports.

@@ -117,7 +117,7 @@ pub(super) fn stamp_of(frame: &[u8], sender: MacAddress) -> Option<Stamp> {
 #[derive(Clone, Copy)]
 enum Counter {
     None,
-    CycleCounter,
+    ProfinetTicks,
     SocTimes,
     Type22Sequence,
     DcpXid,
@@ -161,7 +161,7 @@ impl Template {
         frame[self.stamp_at..][..stamp.len()].copy_from_slice(&stamp);
         match self.counter {
             Counter::None => {}
-            Counter::CycleCounter => {
+            Counter::ProfinetTicks => {
                 // Each step must look newer, whether the cycle is under a tick or over the range.
                 let step = (nanos(cycle.time) / const { cyclic::TICK.as_nanos() as u64 }).max(1);
                 let counter = (cycle.number as u16).wrapping_mul(step.min(0x4000) as u16);
@@ -195,7 +195,7 @@ fn profinet_frame(len: usize, Addresses { source, destination }: Addresses) -> T
     let mut octets = profinet::start_frame(destination, source, tag, id).finish();
     octets.resize(len, 0);
     octets[len - cyclic::TRAILER_LEN - 1] = cyclic::ioxs::GOOD;
-    Template::new(octets, Counter::CycleCounter)
+    Template::new(octets, Counter::ProfinetTicks)
 }
 
 /// All from the managing node: a bridge that heard node 1 here would not pass its PReq on.
