@@ -79,6 +79,7 @@ if command -v apt-get >/dev/null && can_be_root; then
     install_chromium
     unpack lldpd lldpd lldpcli
     command -v trafgen >/dev/null || unpack netsniff-ng trafgen
+    command -v dpdk-testpmd >/dev/null || unpack dpdk-dev dpdk-testpmd
 else
     echo "Without apt and root nothing is installed; tests that lack a tool are reported as not run." >&2
 fi
