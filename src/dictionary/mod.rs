@@ -174,10 +174,6 @@ impl Dictionary {
         })
     }
 
-    pub fn restore_defaults(&mut self) {
-        self.restore_defaults_in(&(0..=u16::MAX));
-    }
-
     pub fn restore_defaults_in(&mut self, indices: &RangeInclusive<u16>) {
         for (_, entry) in self.entries.iter_mut().filter(|(at, _)| indices.contains(&at.index)) {
             match entry {
@@ -248,7 +244,7 @@ mod tests {
         let mut dictionary = dictionary();
         dictionary.write(LIMIT, &[0x2C, 1]).unwrap();
         assert_eq!(dictionary.read(LIMIT), Ok(300_u16.into()));
-        dictionary.restore_defaults();
+        dictionary.restore_defaults_in(&(0..=u16::MAX));
         assert_eq!(dictionary.read(LIMIT).unwrap().to_octets(), [40, 0]);
     }
 

@@ -54,7 +54,7 @@ fn a_reference_gives_the_type_access_values_and_members() {
 #[test]
 fn the_mapping_takes_actual_values_before_defaults() {
     let mapping = valves().mapping();
-    let entries = [mapping.preq(), mapping.pres()].concat();
+    let entries = [&mapping.receive[0].entries, mapping.pres()].concat();
     let entries = entries.iter().map(|it| format!("{} {} {}", it.object, it.bit_offset, it.bits));
     assert_eq!(Vec::from_iter(entries), ["6200/A 0 8", "2100/0 16 40"]);
     assert!(valves().has_dynamic_mapping());

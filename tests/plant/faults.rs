@@ -112,7 +112,7 @@ impl Faults {
             Fault::Stall(_) => {}
             Fault::Restart(side) => world.station(side).restart(),
             Fault::Reload => {
-                self.layout.sinks[0].on_fault = *dice.pick(&ON_FAULTS);
+                self.layout.sinks[0].on_fault = ON_FAULTS[dice.below(3) as usize];
                 world.gateway.reload(World::config(&self.layout.toml()), &[]);
             }
         }

@@ -107,7 +107,7 @@ impl Layout {
         let sinks = (0..sources.len() + dice.below(2) as usize).map(|n| Sink {
             network: network(format!("to{n}"), dice),
             source: n % sources.len(),
-            on_fault: *dice.pick(&ON_FAULTS),
+            on_fault: ON_FAULTS[dice.below(3) as usize],
         });
         Self { sinks: sinks.collect(), sources }
     }

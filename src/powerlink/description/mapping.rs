@@ -41,12 +41,6 @@ impl Mapping {
         Self { receive: channels(0x1400, 0x1600), transmit: channels(0x1800, 0x1A00) }
     }
 
-    /// What a controlled node takes from its PReq.
-    pub fn preq(&self) -> &[MappingEntry] {
-        let own = self.receive.iter().find(|channel| channel.partner == 0);
-        own.map_or(&[], |channel| &channel.entries)
-    }
-
     /// What a controlled node puts into its PRes. It has only one such channel.
     pub fn pres(&self) -> &[MappingEntry] {
         self.transmit.first().map_or(&[], |channel| &channel.entries)

@@ -27,6 +27,8 @@ pub enum Value {
     Gauge(u32),
     /// In hundredths of a second.
     Ticks(u32),
+    /// Only requests have it.
+    #[cfg(feature = "unstable")]
     Null,
     NoSuchObject,
     NoSuchInstance,
@@ -101,6 +103,7 @@ pub fn binding(name: &[u32], value: &Value) -> Vec<u8> {
         Value::Integer(number) => integer(INTEGER, (*number).into()),
         Value::Octets(octets) => element(OCTETS, octets),
         Value::Oid(name) => oid(name),
+        #[cfg(feature = "unstable")]
         Value::Null => element(0x05, &[]),
         Value::Address(address) => element(0x40, &address.octets()),
         Value::Counter(number) => integer(0x41, (*number).into()),
