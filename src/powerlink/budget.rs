@@ -73,6 +73,25 @@ fn waiting_time(network: &Network) -> Duration {
     in_fullest_cycle(network, |node| node.response_timeout)
 }
 
+/// How much more than a cycle may pass between two frames of each node, and between two of our own
+/// PRes. A frame that follows multiplexed nodes moves within the cycle, as their slots differ.
+pub fn extra_waits(network: &Network) -> (Vec<Duration>, Duration) {
+    let (mut by_slot, mut shift) = ([Duration::ZERO; 256], Duration::ZERO);
+    let nodes = network.nodes.iter().map(|node| match node.access {
+        Access::Multiplexed { slot } => {
+            let ahead = &mut by_slot[usize::from(slot)];
+            *ahead += frame_time(node) + node.response_timeout;
+            shift = shift.max(*ahead);
+            network.cycle * (network.cycles_between_polls(node) - 1)
+        }
+        Access::Polled => shift,
+        Access::Chained | Access::AsyncOnly => Duration::ZERO,
+    });
+    let nodes = nodes.collect();
+    // Our PRes opens a chain, or else comes after the last poll.
+    (nodes, if network.chained_nodes().next().is_some() { Duration::ZERO } else { shift })
+}
+
 /// Shares the idle time among the nodes whose timeout is still zero, so that the cycle holds even
 /// if all of them fall silent at once.
 pub fn share_out_timeouts(network: &mut Network) {

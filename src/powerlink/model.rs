@@ -1,5 +1,7 @@
 //! The two roles between their configuration and their start.
 
+use std::time::Duration;
+
 use super::description::type_of_size;
 use super::network::Network;
 use super::services::Services;
@@ -48,6 +50,12 @@ impl NetworkModel for ManagingModel {
 
     fn budget(&self) -> Budget {
         budget::of(&self.network)
+    }
+
+    fn extra_waits(&self) -> Vec<Duration> {
+        let (nodes, own_pres) = budget::extra_waits(&self.network);
+        let status = nodes.iter().copied().max().unwrap_or_default();
+        nodes.into_iter().flat_map(|wait| [wait; 2]).chain([status, own_pres]).collect()
     }
 
     fn peers(&self) -> Vec<Peer> {

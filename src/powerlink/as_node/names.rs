@@ -44,7 +44,9 @@ const NAMES: &[Names] = &[
     (0x1C0B, "DLL_CNLossSoC_REC", COUNTERS),
     (0x1C0C, "DLL_CNLossSoA_REC", COUNTERS),
     (0x1C0D, "DLL_CNLossPReq_REC", COUNTERS),
+    (0x1C0E, "DLL_CNSoCJitter_REC", COUNTERS),
     (0x1C0F, "DLL_CNCRCError_REC", COUNTERS),
+    (0x1C13, "DLL_CNSoCJitterRange_U32", &[]),
     (0x1C14, "DLL_CNLossOfSocTolerance_U32", &[]),
     (
         0x1E40,

@@ -7,15 +7,9 @@ use crate::net::ethernet::HEADER_LEN;
 use crate::net::ip::{Datagram, ETHERTYPE_ARP, IpSettings, IpStack, UdpPeer};
 use crate::net::{DropReason, EthernetFrame, MacAddress};
 use crate::powerlink::wire::Source;
+use crate::powerlink::wire::ip::{ROUTER, address_of};
 use crate::powerlink::wire::sdo::{UDP_HEADER, UDP_PORT};
 use crate::time::Instant;
-
-pub const NETMASK: Ipv4Addr = Ipv4Addr::new(255, 255, 255, 0);
-pub const ROUTER: Ipv4Addr = address_of(254);
-
-pub const fn address_of(node: u8) -> Ipv4Addr {
-    Ipv4Addr::new(192, 168, 100, node)
-}
 
 /// The ID of the node that an IP or ARP frame is for.
 pub fn addressee(frame: &EthernetFrame<'_>) -> Result<u8, DropReason> {

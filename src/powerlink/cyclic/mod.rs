@@ -1,11 +1,13 @@
 //! The halves of both roles that run in the poll loop.
 
+mod active_errors;
 pub mod controlled;
 mod events;
 pub mod managing;
 mod ready_flag;
 mod threshold;
 
+pub use active_errors::ActiveErrors;
 pub use threshold::{losses_tolerated_by, threshold_tolerating};
 
 use crate::net::ip::{BROADCAST, ETHERTYPE_ARP, ETHERTYPE_IPV4};

@@ -10,6 +10,7 @@ impl ErrorCode {
     pub const SECOND_MANAGING_NODE: Self = Self(0x8202);
     pub const SHORT_PAYLOAD: Self = Self(0x8210);
     pub const WRONG_VERSION: Self = Self(0x8211);
+    pub const SOC_JITTER: Self = Self(0x8235);
     pub const LOSS_OF_PREQ: Self = Self(0x8242);
     pub const LOSS_OF_PRES: Self = Self(0x8243);
     pub const LOSS_OF_SOA: Self = Self(0x8244);
@@ -31,7 +32,7 @@ impl ErrorCode {
             Self(0x8231) => "the cycle time does not suit",
             Self(0x8232 | 0x8233) => "the cycle overran",
             Self(0x8234) => "the cycle leaves too little idle time",
-            Self(0x8235) => "the SoC jitters too much",
+            Self::SOC_JITTER => "the SoC jitters too much",
             Self(0x8236) => "too many PRes came late",
             Self(0x8237..=0x823B) => "a payload limit does not suit",
             Self(0x8241) => "a frame was malformed",

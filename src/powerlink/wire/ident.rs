@@ -1,9 +1,10 @@
 //! The IdentResponse (4.4.1).
 
 use zerocopy::little_endian::{U16, U32};
-use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
+use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes, KnownLayout};
 
-use super::{NmtState, Requests};
+use super::ip::{NETMASK, ROUTER, address_of};
+use super::{NmtState, Requests, VERSION};
 
 #[derive(Clone, Copy, Debug, FromBytes, IntoBytes, Immutable, KnownLayout)]
 #[repr(C)]
@@ -45,6 +46,33 @@ impl IdentResponse {
     pub const SDO_ALL: u32 = 1 << 14;
     pub const SDO_MULTIPLE: u32 = 1 << 15;
     pub const CHAINING: u32 = 1 << 18;
+
+    /// What we support in either role.
+    pub const OUR_FEATURES: u32 = Self::ISOCHRONOUS
+        | Self::SDO_BY_UDP
+        | Self::SDO_BY_ASND
+        | Self::INFO_SERVICES
+        | Self::EXTENDED_COMMANDS
+        | Self::MULTIPLEXING
+        | Self::SDO_ALL
+        | Self::SDO_MULTIPLE
+        | Self::CHAINING;
+
+    pub fn default_host_name(id: u8, vendor: u32) -> String {
+        format!("{id:02x}-{vendor:08x}")
+    }
+
+    /// It has the version, the node's IP settings and its name. All else is zero.
+    pub fn of_node(id: u8, host_name: &[u8]) -> Self {
+        Self {
+            version: VERSION,
+            ip_address: address_of(id).to_bits().into(),
+            subnet_mask: NETMASK.to_bits().into(),
+            default_gateway: ROUTER.to_bits().into(),
+            host_name: std::array::from_fn(|at| host_name.get(at).copied().unwrap_or(0)),
+            ..Self::new_zeroed()
+        }
+    }
 
     pub fn has_feature(&self, feature: u32) -> bool {
         self.features.get() & feature != 0

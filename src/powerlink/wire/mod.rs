@@ -3,6 +3,7 @@
 mod cycle;
 mod error_code;
 mod ident;
+pub mod ip;
 pub mod multiple;
 mod nmt;
 pub mod sdo;

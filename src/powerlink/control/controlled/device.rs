@@ -2,17 +2,14 @@
 
 use std::time::Duration;
 
-use zerocopy::FromZeros;
-
 use super::profile::{self, direction};
 use super::storage::{COMMUNICATION, EVERYTHING, Storage};
 use crate::dictionary::{AbortCode, Dictionary, ObjectAddress, Unsigned};
 use crate::net::MacAddress;
-use crate::powerlink::control::transport::{NETMASK, ROUTER, address_of};
 use crate::powerlink::cyclic::controlled::{Mapping, Mappings, Setup};
 use crate::powerlink::network::Node;
 use crate::powerlink::objects::{self, Channel, MappingEntry};
-use crate::powerlink::wire::{IdentResponse, MAX_PAYLOAD, NmtCommand, VERSION};
+use crate::powerlink::wire::{IdentResponse, MAX_PAYLOAD, NmtCommand};
 use crate::signal::Field;
 
 const LONGEST_HOST_NAME: usize = 32;
@@ -58,8 +55,8 @@ impl Device {
     pub fn setup(&self) -> Setup {
         let word = |address| self.number(address) as u32;
         let half = |address| (self.number(address) as u16).into();
-        let mut ident = IdentResponse {
-            version: VERSION,
+        let host_name = self.dictionary.read_octets(profile::HOST_NAME).unwrap_or_default();
+        let ident = IdentResponse {
             features: word(objects::FEATURES).into(),
             mtu: half(objects::ASYNC_MTU),
             preq_limit: half(Channel::PREQ.payload_limit),
@@ -67,13 +64,8 @@ impl Device {
             response_nanos: word(profile::PRES_LATENCY).into(),
             identity: objects::IDENTITY.map(|address| word(address).into()),
             configuration_stamp: objects::CONFIGURATION_STAMP.map(|address| word(address).into()),
-            ip_address: address_of(self.id).to_bits().into(),
-            subnet_mask: NETMASK.to_bits().into(),
-            default_gateway: ROUTER.to_bits().into(),
-            ..IdentResponse::new_zeroed()
+            ..IdentResponse::of_node(self.id, &host_name)
         };
-        let host_name = self.dictionary.read_octets(profile::HOST_NAME).unwrap_or_default();
-        ident.host_name.iter_mut().zip(host_name).for_each(|(place, octet)| *place = octet);
         Setup {
             ident,
             cycle: Duration::from_micros(self.number(objects::CYCLE_MICROS)),
@@ -81,6 +73,7 @@ impl Device {
                 self.number(objects::BASIC_ETHERNET_MICROS),
             ),
             soc_tolerance: Duration::from_nanos(self.number(objects::SOC_TOLERANCE_NANOS)),
+            jitter_range: Duration::from_nanos(self.number(objects::SOC_JITTER_NANOS)),
             loss_thresholds: profile::LOSS_THRESHOLDS.map(word),
             round: word(objects::MULTIPLEXED_CYCLES).max(1),
             is_multiplexed: word(ObjectAddress::new(objects::MULTIPLEXED_SLOTS, self.id)) != 0,

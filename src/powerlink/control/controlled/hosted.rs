@@ -11,13 +11,13 @@ use crate::net::{DropReason, EthernetFrame, MacAddress};
 use crate::powerlink::control::offered::Offered;
 use crate::powerlink::control::sdo::{Connections, Partner};
 use crate::powerlink::control::transport::Transport;
-use crate::powerlink::cyclic::controlled::{ActiveErrors, Link, Order, Priority, Sample};
+use crate::powerlink::cyclic::ActiveErrors;
+use crate::powerlink::cyclic::controlled::{Link, Order, Priority, Sample};
 use crate::powerlink::network::Node;
 use crate::powerlink::wire::sdo::Sdo;
 use crate::powerlink::wire::{ASYNC_MTU, NmtCommand, Source};
 use crate::ring::Sender;
 use crate::role::ControlContext;
-use crate::service::Fault;
 use crate::time::Instant;
 
 /// A reset that was asked for by SDO waits so many turns, for the response to leave.
@@ -121,17 +121,8 @@ impl Hosted {
         change: impl FnOnce(&mut Vec<u16>),
         cx: &mut ControlContext<'_>,
     ) {
-        let errors = &mut self.errors;
-        change(errors);
-        errors.retain(|code| *code != 0);
-        errors.sort_unstable();
-        errors.dedup();
-        errors.truncate(ActiveErrors::MOST);
-        let mut active = ActiveErrors::default();
-        for (place, &code) in active.codes.iter_mut().zip(errors.iter()) {
-            *place = code;
-            active.register |= Fault::Device { code }.register_bits();
-        }
+        change(&mut self.errors);
+        let active = ActiveErrors::choose(&mut self.errors);
         self.order(Order::Errors(self.position, active), cx);
     }
 
@@ -167,7 +158,7 @@ impl Hosted {
     /// Passes on what the peers' requests have changed, and only then the responses.
     pub fn poll(&mut self, cx: &mut ControlContext<'_>) {
         if let Some(journal) = &mut self.server.journal {
-            journal.note(self.server.shown.state(), cx.now);
+            journal.note(&self.server.shown, cx.now);
             self.server.device.storage.take_change().into_iter().for_each(|state| cx.store(state));
         }
         if std::mem::take(&mut self.server.device.mapping_changed) {

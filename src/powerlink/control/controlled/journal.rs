@@ -4,12 +4,14 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use crate::net::MacAddress;
-use crate::powerlink::cyclic::controlled::Trouble;
+use crate::powerlink::cyclic::controlled::{Shown, Trouble};
 use crate::powerlink::wire::{ErrorCode, NmtCommand, NmtState, NodeList, time_of_day};
 use crate::time::Instant;
 
 const LOSS: &str = "the managing node's SoC or PReq stayed away; check the cabling, and the \
                     loss thresholds and SoC tolerance in its project";
+const JITTER: &str = "the managing node's SoC jittered more than object 1C13h allows; widen that \
+                      range in its project, or set the threshold 1C0Eh/3 to 0";
 pub const EXPORT_AGAIN: &str = "run `cyclegate export`, and give the PLC's project that XDD";
 const LOG_INTERVAL: Duration = Duration::from_secs(1);
 /// After this long without word of it, a conflict counts as over.
@@ -34,7 +36,12 @@ impl Journal {
         Self { id, ..Self::default() }
     }
 
-    pub fn note(&mut self, state: NmtState, now: Instant) {
+    pub fn note(&mut self, shown: &Shown, now: Instant) {
+        let (state, fall) = (shown.state(), shown.take_fall());
+        if let Some(code) = fall {
+            self.losses += 1;
+            self.problem(if code == ErrorCode::SOC_JITTER { JITTER } else { LOSS }.to_owned(), now);
+        }
         self.conflicts.retain(|_, (_, heard)| now - *heard <= CONFLICT_MEMORY);
         match (std::mem::replace(&mut self.state, state), state) {
             (NmtState::OPERATIONAL, NmtState::OPERATIONAL) => {}
@@ -42,11 +49,9 @@ impl Journal {
                 tracing::info!("the managing node has started this node");
                 self.logged = None;
             }
-            (NmtState::OPERATIONAL, NmtState::PRE_OPERATIONAL_1) => {
-                self.losses += 1;
-                self.problem(LOSS.to_owned(), now);
+            (NmtState::OPERATIONAL, _) if fall.is_none() => {
+                tracing::info!("this node is no longer operational")
             }
-            (NmtState::OPERATIONAL, _) => tracing::info!("this node is no longer operational"),
             _ => {}
         }
     }

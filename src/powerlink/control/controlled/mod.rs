@@ -18,7 +18,7 @@ use crate::net::{DropReason, EthernetFrame, MacAddress};
 use crate::powerlink::cyclic::controlled::{Event, Link, Order, Priority};
 use crate::powerlink::network::{Network, Positions};
 use crate::powerlink::services::Services;
-use crate::powerlink::wire::{ETHERTYPE, MANAGING_NODE, Message, NmtCommand, NmtState, Packet};
+use crate::powerlink::wire::{ETHERTYPE, MANAGING_NODE, Message, NmtCommand, NmtState, Packet, ip};
 use crate::ring::Receiver;
 use crate::role::{ControlContext, ControlRole, Disturbance, PeerStatus, RoleStatus, Station};
 use crate::service::{Address, Cause, Notice, Outcome, Request, Ticket};
@@ -102,7 +102,7 @@ impl Devices {
         }
         let partner = match self.addresses.get(&server) {
             _ if !self.sdo_over_udp => Partner::Node(server),
-            Some(&mac) => transport::over_udp(mac, transport::address_of(server)),
+            Some(&mac) => transport::over_udp(mac, ip::address_of(server)),
             None => return Err(Cause::Unreachable),
         };
         let Request { address, operation } = request;

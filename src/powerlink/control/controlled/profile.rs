@@ -6,11 +6,11 @@ use super::storage;
 use crate::dictionary::{Access, Dictionary, ObjectAddress, ObjectType, Variable};
 use crate::net::MacAddress;
 use crate::powerlink::control::sdo::Connections;
-use crate::powerlink::control::transport::{NETMASK, ROUTER, address_of};
-use crate::powerlink::cyclic::controlled::RECEIVE_CHANNELS;
+use crate::powerlink::cyclic::controlled::{Loss, RECEIVE_CHANNELS};
 use crate::powerlink::cyclic::threshold_tolerating;
 use crate::powerlink::network::{Node, Object, Payload};
 use crate::powerlink::objects::{self, Channel, NO_OBJECT};
+use crate::powerlink::wire::ip::{NETMASK, ROUTER, address_of};
 use crate::powerlink::wire::{
     ASYNC_MTU, IdentResponse, LARGEST_MTU, MAX_PAYLOAD, MIN_PAYLOAD, NmtCommand, VERSION,
 };
@@ -25,9 +25,17 @@ pub const SDO_TIMEOUT_MILLIS: ObjectAddress = at(0x1300, 0);
 pub const STATE: ObjectAddress = at(0x1F8C, 0);
 pub const HOST_NAME: ObjectAddress = at(0x1F9A, 0);
 pub const RESET: ObjectAddress = at(0x1F9E, 0);
-/// By [`crate::powerlink::cyclic::controlled::Loss`]. Sub-indices 1 and 2 are its counters.
-pub const LOSS_THRESHOLDS: [ObjectAddress; 3] =
-    [objects::SOC_LOSS_THRESHOLD, objects::SOA_LOSS_THRESHOLD, objects::PREQ_LOSS_THRESHOLD];
+/// By [`Loss`]. Sub-indices 1 and 2 are its counters.
+pub const LOSS_THRESHOLDS: [ObjectAddress; Loss::KINDS] = [
+    objects::SOC_LOSS_THRESHOLD,
+    objects::SOA_LOSS_THRESHOLD,
+    objects::PREQ_LOSS_THRESHOLD,
+    objects::SOC_JITTER_THRESHOLD,
+];
+/// The card drops damaged frames unseen. The profile demands their object, so its threshold is
+/// taken, but its counters have no value.
+const DAMAGE_THRESHOLD: ObjectAddress = at(0x1C0F, 3);
+pub const DAMAGE_COUNTERS: [ObjectAddress; 2] = [at(0x1C0F, 1), at(0x1C0F, 2)];
 
 const RESPONSE_NANOS: u32 = 10_000;
 const GATEWAY_RESPONSE_NANOS: u32 = 50_000;
@@ -92,21 +100,11 @@ pub fn dictionary(node: &Node, mac: MacAddress) -> Dictionary {
 }
 
 fn define_communication(dictionary: &mut Dictionary, node: &Node) {
-    use IdentResponse as Ident;
     for (address, value) in objects::IDENTITY.into_iter().zip(node.identity) {
         dictionary.define_constant(address, value.unwrap_or(0));
     }
-    let features = Ident::ISOCHRONOUS
-        | Ident::SDO_BY_UDP
-        | Ident::SDO_BY_ASND
-        | Ident::INFO_SERVICES
-        | Ident::EXTENDED_COMMANDS
-        | Ident::MULTIPLEXING
-        | Ident::SDO_ALL
-        | Ident::SDO_MULTIPLE
-        | Ident::CHAINING
-        | if node.fixed_mapping { 0 } else { Ident::DYNAMIC_MAPPING };
-    dictionary.define_constant(objects::FEATURES, features);
+    let mapping = if node.fixed_mapping { 0 } else { IdentResponse::DYNAMIC_MAPPING };
+    dictionary.define_constant(objects::FEATURES, IdentResponse::OUR_FEATURES | mapping);
     for (address, default) in [
         (objects::CYCLE_MICROS, 0),
         (objects::BASIC_ETHERNET_MICROS, DEFAULT_BASIC_ETHERNET_MICROS),
@@ -126,7 +124,7 @@ fn define_communication(dictionary: &mut Dictionary, node: &Node) {
     dictionary.define_parameter(objects::MULTIPLEXED_CYCLES, 0, 0..=u8::MAX);
     dictionary.define_parameter(objects::ASYNC_MTU, ASYNC_MTU, ASYNC_MTU..=LARGEST_MTU);
     dictionary.define_parameter(at(objects::MULTIPLEXED_SLOTS, node.id), 0, 0..=u8::MAX);
-    let host_name = format!("{:02x}-{:08x}", node.id, node.identity[1].unwrap_or(0));
+    let host_name = IdentResponse::default_host_name(node.id, node.identity[1].unwrap_or(0));
     let host_name = Variable::new(ObjectType::VisibleString, Access::ReadWrite, host_name.into());
     dictionary.define_variable(HOST_NAME, host_name);
     storage::define(dictionary);
@@ -170,14 +168,15 @@ fn define_gateway(dictionary: &mut Dictionary, node: &Node, mac: MacAddress) {
     for (channel, _) in node.payloads() {
         dictionary.define_constant(channel.largest_payload, MAX_PAYLOAD as u16);
     }
-    // The card drops damaged frames unseen, so their threshold is taken and changes nothing. The
-    // same goes for the prescaler, and for what is said of other nodes: their frames tell enough.
-    let damaged_frames = at(0x1C0F, 3);
-    dictionary.define_parameter(damaged_frames, threshold_tolerating(1), 0..=u32::MAX);
-    for threshold in LOSS_THRESHOLDS.into_iter().chain([damaged_frames]) {
+    // Jitter is not watched unless somebody asks, since the host's own delays count too.
+    for address in [objects::SOC_JITTER_NANOS, objects::SOC_JITTER_THRESHOLD, DAMAGE_THRESHOLD] {
+        dictionary.define_parameter(address, 0, 0..=u32::MAX);
+    }
+    for threshold in LOSS_THRESHOLDS.into_iter().chain([DAMAGE_THRESHOLD]) {
         dictionary.define_parameter(at(threshold.index, 1), 0, 0..=u32::MAX);
         dictionary.define_constant(at(threshold.index, 2), 0_u32);
     }
+    // The prescaler and what is said of other nodes change nothing: their frames tell enough.
     dictionary.define_parameter(objects::PRESCALER, 2_u16, 0..=1000);
     for id in 1..=LAST_NODE {
         dictionary.define_parameter(at(objects::ASSIGNMENTS, id), 0, 0..=u32::MAX);

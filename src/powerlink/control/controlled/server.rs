@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use super::device::Device;
 use super::journal::{EXPORT_AGAIN, Journal};
-use super::profile::{LOSS_THRESHOLDS, STATE};
+use super::profile::{DAMAGE_COUNTERS, LOSS_THRESHOLDS, STATE};
 use crate::dictionary::{AbortCode, ObjectAddress};
 use crate::powerlink::control::offered::{Offered, held_members};
 use crate::powerlink::control::sdo::{Member, Objects, Served};
@@ -38,6 +38,9 @@ impl Server {
             return Served::Now(match self.counter(object) {
                 Some(counter) => Ok(counter.load(Relaxed).to_le_bytes().into()),
                 None if object == STATE => Ok(vec![self.shown.state().0]),
+                None if self.journal.is_some() && DAMAGE_COUNTERS.contains(&object) => {
+                    Err(AbortCode::NOT_TAKEN)
+                }
                 None => self.device.dictionary().read_octets(object),
             });
         };
@@ -62,7 +65,7 @@ impl Server {
         octets: &[u8],
         cx: &ControlContext<'_>,
     ) -> Result<(), AbortCode> {
-        if let Some(counter) = self.counter(object) {
+        if let Some(counter) = self.counter(object).filter(|_| self.journal.is_some()) {
             let value = self.device.dictionary().check_write(object, octets)?;
             counter.store(value as u32, Relaxed);
             return Ok(());

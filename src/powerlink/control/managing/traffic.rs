@@ -4,6 +4,7 @@ use super::Manager;
 use crate::net::ethernet::MIN_FRAME_LEN;
 use crate::net::{DropReason, EthernetFrame};
 use crate::powerlink::control::sdo::Partner;
+use crate::powerlink::cyclic::ActiveErrors;
 use crate::powerlink::cyclic::managing::Order;
 use crate::powerlink::wire::sdo::Sdo;
 use crate::powerlink::wire::{
@@ -80,18 +81,19 @@ impl Manager {
         }
     }
 
-    /// Our own ID stands for the whole network. A command for several nodes succeeds if one takes it.
+    /// A reset of our own ID is one of the whole network. A command for several nodes succeeds if
+    /// one takes it.
     fn carry_out(
         &mut self,
         request: NmtRequest,
         control: &mut ControlContext<'_>,
     ) -> Result<(), Cause> {
         let NmtRequest { command, target, list } = request;
+        if let Some(order) = self.own_answer(command, target) {
+            self.shared.context(control).order(order);
+            return Ok(());
+        }
         let (command, targets) = match (command.without_list(), target) {
-            _ if command.is_info() => {
-                self.shared.context(control).order(Order::Publish(command));
-                return Ok(());
-            }
             (Some(plain), _) => (plain, list),
             (None, 0 | MANAGING_NODE) if !command.is_reset() => return Err(Cause::Unsupported),
             (None, 0 | MANAGING_NODE | BROADCAST) => (command, (1..MANAGING_NODE).collect()),
@@ -104,6 +106,18 @@ impl Manager {
             }
         }
         outcome
+    }
+
+    /// `None` unless the request is for something that we tell ourselves.
+    fn own_answer(&self, command: NmtCommand, target: u8) -> Option<Order> {
+        match (command, target) {
+            (NmtCommand::IDENT, 0 | MANAGING_NODE) => Some(Order::TellIdent),
+            (NmtCommand::STATUS, 0 | MANAGING_NODE) => {
+                let mut codes = self.requests.offered.faults.codes();
+                Some(Order::TellStatus(ActiveErrors::choose(&mut codes)))
+            }
+            _ => command.is_info().then_some(Order::Publish(command)),
+        }
     }
 
     pub(super) fn command(

@@ -1,12 +1,13 @@
 //! What the controlled nodes' two halves tell each other. Nodes go by their position.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU8, AtomicU32, Ordering};
+use std::sync::atomic::{AtomicU8, AtomicU16, AtomicU32, Ordering};
 use std::time::Duration;
 
 use super::Mapping;
 use crate::net::MacAddress;
 use crate::port::Frame;
+use crate::powerlink::cyclic::ActiveErrors;
 use crate::powerlink::wire::{ErrorCode, IdentResponse, NmtCommand, NmtState};
 use crate::ring::{Receiver, Sender};
 use crate::signal::{Direction, Field};
@@ -50,17 +51,6 @@ pub struct Sample {
     pub is_good: bool,
 }
 
-#[derive(Clone, Copy, Debug, Default)]
-pub struct ActiveErrors {
-    pub register: u8,
-    /// Zero stands for none.
-    pub codes: [u16; Self::MOST],
-}
-
-impl ActiveErrors {
-    pub const MOST: usize = 8;
-}
-
 pub enum Event {
     /// The node is silent until it is started again.
     Reset(usize, NmtCommand),
@@ -100,6 +90,12 @@ pub enum Loss {
     Soc,
     Soa,
     Preq,
+    /// An SoC that came, but out of step.
+    Jitter,
+}
+
+impl Loss {
+    pub const KINDS: usize = 4;
 }
 
 /// The parameters that take effect at a reset.
@@ -111,8 +107,10 @@ pub struct Setup {
     /// Zero stands for never.
     pub basic_ethernet_timeout: Duration,
     pub soc_tolerance: Duration,
+    /// How far an SoC may be out of step. Zero stands for any amount.
+    pub jitter_range: Duration,
     /// By [`Loss`].
-    pub loss_thresholds: [u32; 3],
+    pub loss_thresholds: [u32; Loss::KINDS],
     /// The cycles in a round of multiplexed slots; 1 if there are none.
     pub round: u32,
     pub is_multiplexed: bool,
@@ -138,12 +136,18 @@ pub struct Mappings {
 pub struct Shown {
     pub state: AtomicU8,
     /// By [`Loss`]: how many there were, and where the counter towards the threshold stands.
-    pub losses: [[AtomicU32; 2]; 3],
+    pub losses: [[AtomicU32; 2]; Loss::KINDS],
+    /// The code of the error that ended OPERATIONAL, or 0. The state may show that for one cycle only.
+    pub fall: AtomicU16,
 }
 
 impl Shown {
     pub fn state(&self) -> NmtState {
         NmtState(self.state.load(Ordering::Relaxed))
+    }
+
+    pub fn take_fall(&self) -> Option<ErrorCode> {
+        Some(self.fall.swap(0, Ordering::Relaxed)).filter(|code| *code != 0).map(ErrorCode)
     }
 }
 

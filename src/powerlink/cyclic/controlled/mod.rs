@@ -14,8 +14,7 @@ mod waiting;
 use std::sync::Arc;
 
 pub use link::{
-    ActiveErrors, Event, Link, Loss, Mappings, Order, Priority, RECEIVE_CHANNELS, Sample, Setup,
-    Shown, Trouble,
+    Event, Link, Loss, Mappings, Order, Priority, RECEIVE_CHANNELS, Sample, Setup, Shown, Trouble,
 };
 pub use mapping::Mapping;
 use neighbours::Neighbours;

@@ -52,6 +52,7 @@ impl Responder {
                     .for_each(|it| it.chaining.overhear_response(packet.source, cx.now));
                 Ok(Verdict::Consumed)
             }
+            Message::Ident(_) | Message::Status(_) => Err(DropReason::NotForUs),
             _ if packet.source != MANAGING_NODE => Err(DropReason::NotForUs),
             Message::Preq(_) if frame.header.destination != self.mac => Err(DropReason::NotForUs),
             Message::Preq(preq) => self.on_preq(addressee?, &preq, cx),

@@ -6,12 +6,14 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::link::{Loss, Setup, Shown};
 use crate::powerlink::cyclic::threshold::LossCounter;
 use crate::powerlink::wire::ErrorCode;
-use crate::time::Instant;
+use crate::time::{Instant, nanos};
 
 pub struct Supervision {
     shown: Arc<Shown>,
-    counters: [LossCounter; 3],
+    counters: [LossCounter; Loss::KINDS],
     pub soc_deadline: Instant,
+    /// When the last SoC came, unless it was out of step.
+    last_soc: Option<Instant>,
     awaits_soa: bool,
     awaits_preq: bool,
     /// The cycles from one PReq to the next. `None` until the first: the node may be async-only.
@@ -20,11 +22,12 @@ pub struct Supervision {
 }
 
 impl Supervision {
-    pub fn new(shown: Arc<Shown>, thresholds: [u32; 3]) -> Self {
+    pub fn new(shown: Arc<Shown>, thresholds: [u32; Loss::KINDS]) -> Self {
         Self {
             shown,
             counters: thresholds.map(LossCounter::new),
             soc_deadline: Instant::NEVER,
+            last_soc: None,
             awaits_soa: false,
             awaits_preq: false,
             preq_interval: None,
@@ -35,6 +38,7 @@ impl Supervision {
     pub fn pause(&mut self) {
         (self.soc_deadline, self.awaits_soa, self.awaits_preq) = (Instant::NEVER, false, false);
         (self.preq_interval, self.cycles_without_preq) = (None, 0);
+        self.last_soc = None;
         self.counters.iter_mut().for_each(LossCounter::clear);
     }
 
@@ -63,7 +67,23 @@ impl Supervision {
         let error = lacked_soa.then(|| self.count_loss(Loss::Soa, ErrorCode::LOSS_OF_SOA));
         let error = self.end_isochronous_phase().or(error.flatten());
         self.awaits_preq = is_polled;
-        error
+        error.or(self.judge_jitter(setup, now))
+    }
+
+    /// A lost SoC leaves the next in step. One that is out of step is no measure for the next, or
+    /// it would count twice.
+    fn judge_jitter(&mut self, setup: &Setup, now: Instant) -> Option<ErrorCode> {
+        if setup.jitter_range.is_zero() {
+            return None;
+        }
+        let cycle = nanos(setup.cycle);
+        let late = nanos(now - self.last_soc.replace(now)?).checked_rem(cycle)?;
+        if late.min(cycle - late) <= nanos(setup.jitter_range) {
+            self.count_arrival(Loss::Jitter);
+            return None;
+        }
+        self.last_soc = None;
+        self.count_loss(Loss::Jitter, ErrorCode::SOC_JITTER)
     }
 
     #[inline]

@@ -3,6 +3,7 @@
 use super::LockState;
 use crate::net::MacAddress;
 use crate::port::Frame;
+use crate::powerlink::cyclic::ActiveErrors;
 use crate::powerlink::cyclic::events::Events;
 use crate::powerlink::wire::{NmtCommand, NmtState};
 use crate::ring::{Receiver, Sender, ring};
@@ -20,6 +21,10 @@ pub enum Order {
     SharedCommand(usize, NmtCommand),
     /// Sends an info service.
     Publish(NmtCommand),
+    /// Sends our own IdentResponse.
+    TellIdent,
+    /// Sends our own StatusResponse.
+    TellStatus(ActiveErrors),
     Ask(usize, Question),
     StartPolling(usize, Versions),
     StopPolling(usize),

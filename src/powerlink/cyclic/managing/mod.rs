@@ -6,6 +6,7 @@ mod info;
 mod link;
 mod lock;
 mod node;
+mod own_answers;
 mod receive;
 mod round;
 mod schedule;
@@ -18,6 +19,7 @@ use grid::Grid;
 pub use link::{Event, Inputs, Link, Order, Question, Report, Versions};
 pub use lock::LockState;
 use node::PolledNode;
+use own_answers::OwnAnswers;
 use round::Round;
 use schedule::Schedule;
 use slot::{Invitation, STATUS_INTERVAL};
@@ -87,6 +89,7 @@ pub struct Cycle {
     status_interval: Duration,
     round: Round,
     own_pres: Option<OwnPres>,
+    own_answers: OwnAnswers,
     chain: Chain,
     link_is_up: bool,
     nodes: Vec<PolledNode>,
@@ -121,6 +124,7 @@ impl Cycle {
             status_interval: STATUS_INTERVAL.max(network.cycle * 4 * async_only.max(1) as u32),
             round: Round::new(network),
             own_pres: OwnPres::of(network),
+            own_answers: OwnAnswers::new(network),
             chain: Chain::of(network),
             link_is_up: true,
             nodes: nodes.map(|(position, node)| PolledNode::new(position, node)).collect(),
@@ -147,6 +151,11 @@ impl Cycle {
             (Order::Command(node, command), _) => self.schedule.command(node, command, false),
             (Order::SharedCommand(node, command), _) => self.schedule.command(node, command, true),
             (Order::Publish(service), _) => self.schedule.publish(service),
+            (Order::TellIdent, _) => self.schedule.tell_ident(),
+            (Order::TellStatus(errors), _) => {
+                self.own_answers.errors = errors;
+                self.schedule.tell_status();
+            }
             (Order::Hold(node), _) => {
                 self.stop_polling(node, cx);
                 self.nodes[node].hold();

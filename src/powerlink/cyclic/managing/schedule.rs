@@ -24,6 +24,8 @@ pub enum Grant {
     SharedCommand(usize, NmtCommand),
     Info(NmtCommand),
     Own(Frame),
+    OwnIdent,
+    OwnStatus,
     Ident(usize),
     Status(usize),
     Chain(usize),
@@ -63,6 +65,8 @@ pub struct Schedule {
     commands: Line<(NmtCommand, bool)>,
     infos: Line<NmtCommand>,
     own: OwnFrames,
+    /// Stands for the managing node itself in the next two lines.
+    ourselves: usize,
     idents: Line<()>,
     statuses: Line<Question>,
     /// Each with its priority.
@@ -81,8 +85,9 @@ impl Schedule {
             commands: Line::new(nodes),
             infos: Line::new(NmtCommand::INFO_SERVICES.len()),
             own,
-            idents: Line::new(nodes),
-            statuses: Line::new(nodes),
+            ourselves: nodes,
+            idents: Line::new(nodes + 1),
+            statuses: Line::new(nodes + 1),
             invites: Line::new(nodes),
             unhurried: Line::new(nodes),
             invitations: 0,
@@ -123,6 +128,14 @@ impl Schedule {
             }
             Question::Search | Question::RoutineCheck => self.unhurried.join(node, question),
         }
+    }
+
+    pub fn tell_ident(&mut self) {
+        self.ask(self.ourselves, Question::Ident);
+    }
+
+    pub fn tell_status(&mut self) {
+        self.ask(self.ourselves, Question::Status);
     }
 
     pub fn invite(&mut self, node: usize, priority: u8) {
@@ -177,8 +190,12 @@ impl Schedule {
             self.turn = (self.turn + 1) % KINDS;
             match self.turn {
                 0 => self.own.pop().map(Grant::Own),
-                1 => self.idents.next().map(|(node, ())| Grant::Ident(node)),
+                1 => self.idents.next().map(|(node, ())| match node {
+                    _ if node == self.ourselves => Grant::OwnIdent,
+                    _ => Grant::Ident(node),
+                }),
                 2 => self.statuses.next().map(|(node, question)| match question {
+                    _ if node == self.ourselves => Grant::OwnStatus,
                     Question::Chain => Grant::Chain(node),
                     _ => Grant::Status(node),
                 }),

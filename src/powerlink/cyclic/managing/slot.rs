@@ -92,6 +92,14 @@ impl Cycle {
                 self.send_soa(Service::UNSPECIFIED, MANAGING_NODE, 0, cx);
                 cx.send(frame);
             }
+            Some(Grant::OwnIdent) => {
+                self.send_soa(Service::IDENT, MANAGING_NODE, 0, cx);
+                cx.send_with(|out, _| self.own_answers.write_ident(out, self.source, self.state));
+            }
+            Some(Grant::OwnStatus) => {
+                self.send_soa(Service::STATUS, MANAGING_NODE, 0, cx);
+                cx.send_with(|out, _| self.own_answers.write_status(out, self.source, self.state));
+            }
             Some(Grant::Ident(node)) => {
                 self.nodes[node].owes_ident = true;
                 self.invite(node, Service::IDENT, 0, cx);

@@ -3,9 +3,9 @@
 use super::HostedNode;
 use crate::net::DropReason;
 use crate::port::Frame;
-use crate::powerlink::cyclic::controlled::{ActiveErrors, Priority};
+use crate::powerlink::cyclic::controlled::Priority;
 use crate::powerlink::wire::{
-    ErrorEntry, IdentResponse, NmtState, Service, Soa, StatusHeader, SyncRequest, sync_flag,
+    IdentResponse, NmtState, Service, Soa, StatusHeader, SyncRequest, sync_flag,
 };
 use crate::role::{CyclicContext, Verdict};
 
@@ -67,17 +67,13 @@ impl HostedNode {
 
     fn send_status(&mut self, request_flags: u8, cx: &mut CyclicContext<'_>) {
         self.signalling.on_status_request(request_flags);
-        let ActiveErrors { register: error_register, codes } = self.errors;
         let header = StatusHeader {
             flags: self.signalling.flags(),
             requests: self.waiting.requests(),
             state: self.state,
-            error_register,
             ..StatusHeader::default()
         };
-        let entries = codes.map(ErrorEntry::active);
-        let active = &entries[..codes.iter().take_while(|code| **code != 0).count()];
         let entry = self.signalling.entry();
-        cx.send_with(|buffer, _| self.source.status(buffer, &header, active, entry));
+        cx.send_with(|buffer, _| self.errors.write_status(buffer, self.source, header, entry));
     }
 }

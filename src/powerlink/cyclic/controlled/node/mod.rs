@@ -9,12 +9,13 @@ use std::sync::atomic::Ordering;
 pub use payloads::Reception;
 
 use super::chaining::Chaining;
-use super::link::{ActiveErrors, Mappings, Setup, Shown, Trouble};
+use super::link::{Loss, Mappings, Setup, Shown, Trouble};
 use super::quality::Quality;
 use super::signalling::Signalling;
 use super::supervision::Supervision;
 use super::waiting::Waiting;
 use crate::port::Frame;
+use crate::powerlink::cyclic::ActiveErrors;
 use crate::powerlink::network::{Node, input_block, output_block};
 use crate::powerlink::wire::{ErrorCode, ErrorEntry, NetTime, NmtCommand, NmtState, Source};
 use crate::role::CyclicContext;
@@ -55,7 +56,7 @@ impl HostedNode {
         Self {
             source,
             state: NmtState::OFF,
-            supervision: Supervision::new(Arc::clone(&shown), [0; 3]),
+            supervision: Supervision::new(Arc::clone(&shown), [0; Loss::KINDS]),
             shown,
             setup: None,
             mappings: Box::default(),
@@ -213,6 +214,9 @@ impl HostedNode {
     fn fall_back_at(&mut self, error: Option<ErrorCode>, cx: &mut CyclicContext<'_>) {
         if let Some(code) = error {
             self.report(code);
+            if self.state == NmtState::OPERATIONAL {
+                self.shown.fall.store(code.0, Ordering::Relaxed);
+            }
             self.enter(NmtState::PRE_OPERATIONAL_1, cx);
         }
     }
