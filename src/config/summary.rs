@@ -73,7 +73,7 @@ pub struct RouteSummary<'a> {
     pub scale: f64,
     pub offset: f64,
     pub on_fault: String,
-    /// A change may just miss one cycle of each network.
+    /// A change may just miss its frame on each network.
     #[serde(rename = "worst_transit_us", serialize_with = "micros")]
     pub worst_transit: Duration,
 }
@@ -86,6 +86,11 @@ impl<'a> Summary<'a> {
     pub fn of(config: &'a Config) -> Self {
         let networks: Vec<_> = config.networks.iter().map(NetworkSummary::of).collect();
         let addresses = Addresses::of(config);
+        let extra_waits: Vec<_> = config.networks.iter().map(|it| it.model.extra_waits()).collect();
+        let wait = |place: &Place| {
+            let extra = extra_waits[place.network].get(usize::from(place.block.0));
+            networks[place.network].cycle + extra.copied().unwrap_or_default()
+        };
         let route =
             |NamedRoute { from, to, route, stated_type, narrow }: &'a NamedRoute| RouteSummary {
                 from,
@@ -105,8 +110,7 @@ impl<'a> Summary<'a> {
                     OnFault::Substitute(Value::Float(float)) => format!("{float:?}"),
                     OnFault::Substitute(value) => value.to_string(),
                 },
-                worst_transit: networks[route.from.network].cycle
-                    + networks[route.to.network].cycle,
+                worst_transit: wait(&route.from) + wait(&route.to),
             };
         let request = |parameter: &'a Parameter| RequestSummary {
             from: &parameter.names[0],

@@ -86,6 +86,12 @@ pub trait NetworkModel: std::any::Any + Send + Sync {
 
     fn budget(&self) -> Budget;
 
+    /// Indexed like [`Self::blocks`]: how much longer than one cycle a block may wait for its next
+    /// frame. Those that are left out wait no longer.
+    fn extra_waits(&self) -> Vec<Duration> {
+        Vec::new()
+    }
+
     /// Finds the peer's parameter that an operator names after `NETWORK.`. It gives `None` where
     /// parameters are objects, which are spelled `PEER.INDEX/SUB`.
     fn locate(&self, _name: &str) -> Option<Result<Address, Refusal>> {
