@@ -15,6 +15,7 @@ use crate::signal::{Direction, Field};
 /// How many payloads the gateway can take in a cycle: its own, and other nodes' PRes.
 pub const RECEIVE_CHANNELS: usize = 8;
 
+#[expect(clippy::large_enum_variant, reason = "the poll loop would have to free a box")]
 pub enum Order {
     /// Ends a node's initialisation.
     Start(usize, Setup, Box<Mappings>),
