@@ -48,8 +48,9 @@ impl Watch {
     pub fn check(&mut self, world: &World, is_stalling: bool) {
         for sink in &self.sinks {
             self.check_at(&world.gateway, sink, WATCHDOG, world);
-            // A POWERLINK node keeps its last outputs when they are marked bad.
-            if sink.network.kind.protocol != "powerlink" {
+            // A POWERLINK node keeps its last outputs when they are marked bad, and a simulated
+            // instrument waits for its host longer than any fault lasts.
+            if !["powerlink", "type9"].contains(&sink.network.kind.protocol) {
                 self.check_at(&world.peers, sink, 2 * WATCHDOG, world);
             }
         }

@@ -50,7 +50,7 @@ const KINDS: &[Kind] = &[
     Kind {
         protocol: "type9",
         role: "client",
-        keys: "link = 'hse'\nip = '10.0.0.1/24'\ncycle = '20ms'",
+        keys: "link = 'hse'\nip = '10.0.0.1/24'\ncycle = '20ms'\ntimeout = '100ms'",
         peer: "instruments.n]\nip = '10.0.0.2'",
         prefix: "n.",
         address: |n| format!("index = {}, status = true,", 500 + n),
