@@ -6,7 +6,6 @@ use std::fmt;
 use std::net::{Ipv4Addr, SocketAddrV4};
 
 use smoltcp::iface::{Config, Interface, SocketHandle, SocketSet};
-use smoltcp::phy::{self, DeviceCapabilities};
 use smoltcp::socket::udp;
 use smoltcp::wire::{
     ArpOperation, ArpPacket, ArpRepr, EthernetAddress, IpAddress, IpCidr, IpProtocol, Ipv4Packet,
@@ -16,6 +15,7 @@ use smoltcp::wire::{
 pub use datagram::{HOP_LIMIT, UdpPath};
 
 use super::ethernet::{EthernetHeader, HEADER_LEN};
+use super::wire::{Wire, stack_time};
 use super::{DropReason, EthernetFrame, MacAddress};
 use crate::time::Instant;
 
@@ -23,7 +23,6 @@ pub const ETHERTYPE_IPV4: u16 = 0x0800;
 pub const ETHERTYPE_ARP: u16 = 0x0806;
 pub const BROADCAST: MacAddress = MacAddress([0xFF; 6]);
 
-const MTU: usize = 1500;
 const MAX_DATAGRAM_LEN: usize = 65_535;
 /// One datagram is reassembled at a time, so an unfinished one must not hold the place for long.
 const REASSEMBLY_TIMEOUT: smoltcp::time::Duration = smoltcp::time::Duration::from_secs(1);
@@ -126,7 +125,7 @@ impl IpStack {
     /// The stack is silent until it is given an address. `mac` is not a multicast address.
     pub fn new(mac: MacAddress, port: u16) -> Self {
         let config = Config::new(EthernetAddress(mac.0).into());
-        let mut wire = Wire { arrived: None, departed: None };
+        let mut wire = Wire::ethernet(None);
         let mut interface = Interface::new(config, &mut wire, smoltcp::time::Instant::ZERO);
         interface.set_reassembly_timeout(REASSEMBLY_TIMEOUT);
         let (sockets, listeners) = (SocketSet::new(Vec::new()), Vec::new());
@@ -186,11 +185,11 @@ impl IpStack {
         EthernetHeader { tag: None, ..frame.header }.write(&mut untagged);
         untagged.extend_from_slice(frame.payload);
 
-        let now = smoltcp::time::Instant::from_micros((now.as_nanos() / 1000) as i64);
-        let mut wire = Wire { arrived: Some(&untagged), departed: None };
+        let now = stack_time(now);
+        let mut wire = Wire::ethernet(Some(&untagged));
         self.interface.poll_maintenance(now);
         self.interface.poll_ingress_single(now, &mut wire, &mut self.sockets);
-        if let Some(answer) = wire.departed {
+        if let Some(answer) = wire.departed.pop() {
             transmit(&answer);
         }
         Ok(self.listeners.iter().find_map(|&(port, handle)| {
@@ -244,53 +243,6 @@ fn screen(frame: &EthernetFrame<'_>, own: Ipv4Addr) -> Result<(), DropReason> {
         }
         IpProtocol::Udp | IpProtocol::Icmp => Ok(()),
         _ => Err(DropReason::Unsupported),
-    }
-}
-
-/// A link that carries one frame in and at most one answer out.
-struct Wire<'a> {
-    arrived: Option<&'a [u8]>,
-    departed: Option<Vec<u8>>,
-}
-
-struct Arrival<'a>(&'a [u8]);
-
-struct Departure<'a>(&'a mut Option<Vec<u8>>);
-
-impl phy::Device for Wire<'_> {
-    type RxToken<'a>
-        = Arrival<'a>
-    where
-        Self: 'a;
-    type TxToken<'a>
-        = Departure<'a>
-    where
-        Self: 'a;
-
-    fn receive(&mut self, _: smoltcp::time::Instant) -> Option<(Arrival<'_>, Departure<'_>)> {
-        Some((Arrival(self.arrived.take()?), Departure(&mut self.departed)))
-    }
-
-    fn transmit(&mut self, _: smoltcp::time::Instant) -> Option<Departure<'_>> {
-        Some(Departure(&mut self.departed))
-    }
-
-    fn capabilities(&self) -> DeviceCapabilities {
-        let mut capabilities = DeviceCapabilities::default();
-        capabilities.max_transmission_unit = HEADER_LEN + MTU;
-        capabilities
-    }
-}
-
-impl phy::RxToken for Arrival<'_> {
-    fn consume<R, F: FnOnce(&[u8]) -> R>(self, read: F) -> R {
-        read(self.0)
-    }
-}
-
-impl phy::TxToken for Departure<'_> {
-    fn consume<R, F: FnOnce(&mut [u8]) -> R>(self, len: usize, write: F) -> R {
-        write(self.0.insert(vec![0; len]))
     }
 }
 

@@ -6,16 +6,15 @@
 use std::net::Ipv4Addr;
 
 use smoltcp::iface::{Config, Interface, SocketHandle, SocketSet};
-use smoltcp::phy::{self, DeviceCapabilities, Medium};
 use smoltcp::socket::tcp::{Socket, SocketBuffer, State};
 use smoltcp::wire::{HardwareAddress, IpCidr, IpProtocol, Ipv4Packet, TcpPacket};
 
 use super::ethernet::{EthernetHeader, HEADER_LEN};
 use super::ip::{ETHERTYPE_IPV4, IpSettings, Transmit, UdpPeer};
+use super::wire::{Wire, stack_time};
 use super::{DropReason, EthernetFrame, MacAddress};
 use crate::time::Instant;
 
-const MTU: usize = 1500;
 /// For each connection, in each direction.
 const BUFFER_LEN: usize = 8192;
 const FIRST_EPHEMERAL_PORT: u16 = 0xC000;
@@ -50,7 +49,7 @@ impl TcpStack {
         let mut config = Config::new(HardwareAddress::Ip);
         config.random_seed = seed;
         let mut interface =
-            Interface::new(config, &mut Packets::default(), time(Instant::default()));
+            Interface::new(config, &mut Wire::ip(None), stack_time(Instant::default()));
         let address = IpCidr::new(own.address().into(), own.prefix_len());
         interface.update_ip_addrs(|addresses| addresses.extend([address]));
         let mut sockets = SocketSet::new(Vec::new());
@@ -159,8 +158,8 @@ impl TcpStack {
         {
             return Err(DropReason::Malformed);
         }
-        let mut packets = Packets { arrived: Some(frame.payload), departed: Vec::new() };
-        self.interface.poll_ingress_single(time(now), &mut packets, &mut self.sockets);
+        let mut packets = Wire::ip(Some(frame.payload));
+        self.interface.poll_ingress_single(stack_time(now), &mut packets, &mut self.sockets);
         for answer in packets.departed {
             transmit(&self.frame_to(frame.header.source, &answer));
         }
@@ -182,8 +181,8 @@ impl TcpStack {
         if now < self.due {
             return self.due;
         }
-        let mut packets = Packets::default();
-        self.interface.poll(time(now), &mut packets, &mut self.sockets);
+        let mut packets = Wire::ip(None);
+        self.interface.poll(stack_time(now), &mut packets, &mut self.sockets);
         for packet in packets.departed {
             let destination = Ipv4Packet::new_unchecked(&packet).dst_addr();
             let mut routes = self.connections.iter().filter_map(|connection| connection.route);
@@ -191,7 +190,7 @@ impl TcpStack {
                 transmit(&self.frame_to(next_hop, &packet));
             }
         }
-        let wait = self.interface.poll_delay(time(now), &self.sockets);
+        let wait = self.interface.poll_delay(stack_time(now), &self.sockets);
         let micros = |wait: smoltcp::time::Duration| wait.total_micros().max(1);
         self.due =
             wait.map_or(Instant::NEVER, |it| now + std::time::Duration::from_micros(micros(it)));
@@ -203,57 +202,5 @@ impl TcpStack {
         EthernetHeader { destination, source: self.mac, tag: None, ethertype: ETHERTYPE_IPV4 }
             .write(&mut frame);
         frame
-    }
-}
-
-fn time(now: Instant) -> smoltcp::time::Instant {
-    smoltcp::time::Instant::from_micros((now.as_nanos() / 1000) as i64)
-}
-
-/// A link of bare IP packets, on which smoltcp needs no ARP.
-#[derive(Default)]
-struct Packets<'a> {
-    arrived: Option<&'a [u8]>,
-    departed: Vec<Vec<u8>>,
-}
-
-struct Incoming<'a>(&'a [u8]);
-
-struct Outgoing<'a>(&'a mut Vec<Vec<u8>>);
-
-impl phy::Device for Packets<'_> {
-    type RxToken<'a>
-        = Incoming<'a>
-    where
-        Self: 'a;
-    type TxToken<'a>
-        = Outgoing<'a>
-    where
-        Self: 'a;
-
-    fn capabilities(&self) -> DeviceCapabilities {
-        let mut capabilities = DeviceCapabilities::default();
-        (capabilities.medium, capabilities.max_transmission_unit) = (Medium::Ip, MTU);
-        capabilities
-    }
-
-    fn transmit(&mut self, _: smoltcp::time::Instant) -> Option<Outgoing<'_>> {
-        Some(Outgoing(&mut self.departed))
-    }
-
-    fn receive(&mut self, _: smoltcp::time::Instant) -> Option<(Incoming<'_>, Outgoing<'_>)> {
-        Some((Incoming(self.arrived.take()?), Outgoing(&mut self.departed)))
-    }
-}
-
-impl phy::TxToken for Outgoing<'_> {
-    fn consume<R, F: FnOnce(&mut [u8]) -> R>(self, len: usize, write: F) -> R {
-        write(self.0.push_mut(vec![0; len]))
-    }
-}
-
-impl phy::RxToken for Incoming<'_> {
-    fn consume<R, F: FnOnce(&[u8]) -> R>(self, read: F) -> R {
-        read(self.0)
     }
 }
